@@ -4,13 +4,13 @@ The values can be any positive measure of each wave: its height, its steepest sl
 """
 
 import math
-from collections.abc import Callable
+from bisect import bisect_left
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.kernel import kernel
+from dsp.kernel import in_kernels, kernel
 from dsp.reading import Signal
 
 Mask = NDArray[np.bool_]
@@ -41,18 +41,27 @@ def fixed_band(values: Signal, width: float) -> Runs:
     return runs
 
 
+def moving_band(values: Signal) -> Signal:
+    """For each value, the least width that puts it in a run, each in a band around the last."""
+    widths = np.empty(len(values))
+    _moving_band(values, widths)
+    return widths
+
+
 @kernel
-def moving_band(values: Signal, width: float) -> Runs:
-    """For each value, the run through it in which each stays in a band around the one before."""
-    runs = np.zeros(len(values), np.intp)
-    first = 0
-    for end in range(1, len(values) + 1):
-        last = values[end - 1]
-        if end == len(values) or not last / (1 + width) <= values[end] <= last * (1 + width):
-            for i in range(first, end):
-                runs[i] = end - first
-            first = end
-    return runs
+def _moving_band(values: Signal, widths: Signal) -> None:
+    for i in range(len(values)):
+        widths[i], most = math.inf, 1.0
+        if i >= RUN - 1:
+            for j in range(i - RUN + 1, i):
+                most = max(most, max(values[j] / values[j + 1], values[j + 1] / values[j]))
+            for j in range(i - RUN + 1, i + 1):
+                widths[j] = min(widths[j], most - 1)
+
+
+def band_for(width: float) -> float:
+    """The narrowest of WIDTHS that is as wide as this, or else the widest."""
+    return WIDTHS[bisect_left(WIDTHS, width, hi=len(WIDTHS) - 1)]
 
 
 class Consistency(NamedTuple):
@@ -66,51 +75,55 @@ class Consistency(NamedTuple):
         return slice(first, first + int(self.runs[first]))
 
 
-def widen(
-    band: Callable[[Signal, float], Runs], values: Signal, run: int = RUN, share: float = 0.0
-) -> Consistency:
-    """Widen the band until there are runs this long, and they hold this share of the values."""
+def widen(values: Signal) -> Consistency:
+    """Widen a fixed band until there is a run."""
     for width in WIDTHS:
-        runs = band(values, width)
-        if np.count_nonzero(runs >= run) >= max(share * len(values), 1):
+        runs = fixed_band(values, width)
+        if runs.max() >= RUN:
             break
     return Consistency(width, runs)
 
 
 @kernel
-def median(values: Signal) -> float:
-    """By insertion, which compiles in a tenth of the time that numba's own sort takes."""
-    ordered = np.empty(len(values))
+def ranked(values: Signal, share: float) -> float:
+    """The least value that is no smaller than this share of them. It needs no room to sort in."""
+    found = math.inf
     for i in range(len(values)):
-        j = i
-        while j > 0 and ordered[j - 1] > values[i]:
-            ordered[j] = ordered[j - 1]
-            j -= 1
-        ordered[j] = values[i]
-    return float(ordered[len(values) // 2])
+        if values[i] < found:
+            under = 0
+            for j in range(len(values)):
+                under += values[j] <= values[i]
+            found = values[i] if under >= share * len(values) else found
+    return found
 
 
-@kernel
+def median(values: Signal) -> float:
+    """The higher of two middle values."""
+    return ranked(values, 0.5 + 1e-9)
+
+
 def regular_periods(intervals: Signal) -> tuple[Mask, float]:
     """Which of two or more intervals are no ectopic beat or jolt, and how uneven the rhythm is.
 
     Unevenness is the median change from one interval to the next, over the median interval.
     """
-    count = len(intervals)
-    changes = np.empty(count - 1)
-    for i in range(count - 1):
-        changes[i] = abs(intervals[i + 1] - intervals[i])
-    usual = median(intervals)
-    unevenness = median(changes) / usual
+    changes, usual = abs(intervals[1:] - intervals[:-1]), median(intervals)
+    unevenness, regular = median(changes) / usual, np.empty(len(intervals), bool)
     limit = usual * min(max(_ODD_FACTOR * unevenness, _ODD_LEAST), _ODD_MOST)
-    regular = np.empty(count, np.bool_)
-    for i in range(count):
-        apart = min(changes[max(i - 1, 0)], changes[min(i, count - 2)]) > limit
-        regular[i] = not apart and abs(intervals[i] / usual - 1) < _ODD_ALWAYS
+    _mark_regular(intervals, changes, usual, limit, regular)
     return regular, unevenness
 
 
 @kernel
+def _mark_regular(
+    intervals: Signal, changes: Signal, usual: float, limit: float, out: Mask
+) -> None:
+    for i in range(len(out)):
+        apart = min(changes[max(i - 1, 0)], changes[min(i, len(changes) - 1)]) > limit
+        out[i] = not apart and abs(intervals[i] / usual - 1) < _ODD_ALWAYS
+
+
+@in_kernels
 def force(values: Signal, spreads: float) -> None:
     """Pull outliers back into a band around zero, so many times the mean size of what is left.
 
@@ -126,7 +139,6 @@ def force(values: Signal, spreads: float) -> None:
         values[i] = min(max(values[i], -limit), limit)
 
 
-@kernel
 def join(rows: Signal, carry: Signal, step_spreads: float, spreads: float) -> Signal:
     """Rebuild each row from its steps, with no jolt, drift or outlier left to dominate it.
 
@@ -134,6 +146,12 @@ def join(rows: Signal, carry: Signal, step_spreads: float, spreads: float) -> Si
     and 0 joins the ends of a cut without the step between them.
     """
     joined = np.zeros(rows.shape)
+    _join(rows, carry, step_spreads, spreads, joined)
+    return joined
+
+
+@kernel
+def _join(rows: Signal, carry: Signal, step_spreads: float, spreads: float, joined: Signal) -> None:
     for r in range(len(rows)):
         row = joined[r]
         for i in range(1, len(row)):
@@ -146,7 +164,6 @@ def join(rows: Signal, carry: Signal, step_spreads: float, spreads: float) -> Si
         for i in range(len(row)):
             row[i] -= mean
         force(row, spreads)
-    return joined
 
 
 def mirrored(stroke: Signal) -> Signal:

@@ -74,7 +74,7 @@ class Inspection:
         if len(self.beats) < consistency.RUN:
             return None
         heights = np.array([beat.height for beat in self.beats])
-        found = consistency.widen(consistency.fixed_band, heights)
+        found = consistency.widen(heights)
         run = self.beats[found.best]
         return run[0].foot_s, run[-1].peak_s, found.width
 

@@ -11,6 +11,7 @@ from dsp.contact import Contact
 from dsp.events import EventDetector
 from dsp.pulse.beats import GOOD_LIKENESS, TIME
 from dsp.pulse.estimator import Estimate, Estimator
+from dsp.pulse.evidence import WINDOW
 from dsp.pulse.explain import Explanation, explain
 from dsp.reading import RATE_HZ, Beat, Polarity, Reading, Signal, Status
 from dsp.resample import Resampler, Second
@@ -19,7 +20,6 @@ MIN_AVERAGING_S, MAX_AVERAGING_S = 2, 16
 
 # A long block passes each stage so many seconds at a time, which keeps the processor's caches warm.
 _GROUP_S = 60
-_WINDOW = MAX_AVERAGING_S * RATE_HZ
 _SAMPLES_A_BEAT = 4  # with fewer, a pulse's overtone folds down onto it or under it
 
 _SETTLED_S = 0.6  # by then enough of a beat has passed to judge its shape
@@ -56,6 +56,7 @@ class Oximeter:
         self._events = EventDetector(self._light, self.settings.irregular_breathing)
         # The unbroken signal up to now: a row that marks holes, then a row for each channel.
         self._window = np.zeros((2, 0))
+        self._kept = max(WINDOW, round(self.settings.averaging_s * RATE_HZ)) - RATE_HZ
         self._t = 0
         self._last_beat_s = 0.0
         self._latest = Estimate(Status.SEARCHING)
@@ -120,7 +121,7 @@ class Oximeter:
         run: list[Signal] = []
         fastest_bpm = 60 * self._rate_hz / _SAMPLES_A_BEAT
         for second in seconds:
-            rows, broken = 1 + len(second.channels), self._contact.broken(second)
+            rows, broken = len(second.rows), self._contact.broken(second)
             afresh = broken or second.unusable is Status.NO_FINGER or rows != len(self._window)
             if afresh or second.unusable:
                 estimates += self._estimator.update(run, fastest_bpm)
@@ -135,8 +136,7 @@ class Oximeter:
                 else:  # a monitor's flat line
                     estimates.append(Estimate(Status.NO_FINGER, _EMPTY))
             else:
-                newest = np.concatenate((second.missing[None], second.channels))
-                self._window = np.concatenate((self._window[:, RATE_HZ - _WINDOW :], newest), 1)
+                self._window = np.concatenate((self._window[:, -self._kept :], second.rows), 1)
                 run.append(self._window)
         return estimates + self._estimator.update(run, fastest_bpm)
 
@@ -157,7 +157,7 @@ class Oximeter:
             quality=estimate.quality,
             beats=self._new_beats(estimate),
             bridged=second.bridged,
-            absorbance=second.channels[0],
+            absorbance=second.rows[1],
             pleth=second.pleth,
         )
 

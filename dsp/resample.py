@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.kernel import kernel
+from dsp.kernel import in_kernels, kernel
 from dsp.reading import RATE_HZ, Polarity, Signal, Status
 
 MIN_RATE_HZ, MAX_RATE_HZ, RATE_TOLERANCE = 10.0, 1000.0, 0.05
@@ -37,16 +37,21 @@ _HELD, _LAST, _SPEED, _HIGHEST, _AT_TOP, _FILTER, _RECENT, _CHANNEL_SIZE = 0, 1,
 # The state that both share.
 _GOOD, _GAIN, _NEW_GAIN, _HOLE, _REASON, _STEPPED, _BASELINE, _SHARED_SIZE = range(8)
 # Rows of the output.
-_IR, _RED, _PLETH, _LEVEL, _MISSING, _STEP, _ROWS = range(7)
+_MISSING, _IR, _RED, _PLETH, _LEVEL, _STEP, _ROWS = range(7)
 
 
 class Second(NamedTuple):
-    channels: Signal  # infrared, then red if there is one: RATE_HZ samples each, pulse upward
+    # RATE_HZ columns. The first row is not zero where there was no sample and the last value was
+    # held. Then come infrared, and red if there is one, with the pulse upward.
+    rows: Signal
     pleth: Signal  # infrared without its baseline
     levels: Signal  # unfiltered infrared absorbance, less only the sensor's own gain changes
-    missing: Signal  # not zero where there was no sample and the last value was held
     unusable: Status | None
     bridged: bool  # a hole or a step was taken out
+
+    @property
+    def channels(self) -> Signal:
+        return self.rows[_IR:]
 
 
 def check_rate(rate_hz: float) -> None:
@@ -89,7 +94,7 @@ class Resampler:
         out[:, :kept] = self._partial
         timing = (self._origin_s, self._rate_hz, self._count, self._written - kept, kept)
         state = (self._sections, self._channels, self._shared)
-        filled = _resample(counts, self._light, _REASONS.index(unusable), timing, state, out)
+        filled = _resample(counts, self._light, _REASONS.index(unusable), *timing, *state, out)
         self._count += counts.shape[1]
         self._written += filled - kept
         whole = filled // RATE_HZ * RATE_HZ
@@ -98,13 +103,13 @@ class Resampler:
 
 
 def _second(rows: Signal) -> Second:
-    missing, unusable = rows[_MISSING], None
-    bridged, has_red = _survey(rows)
+    (bridged, has_red), unusable = _survey(rows), None
     if bridged:
+        missing = rows[_MISSING]
         named = missing[missing > _GAP]
         if named.size or missing.mean() > 0.5:
             unusable = _REASONS[int(named[-1]) if named.size else _GAP]
-    return Second(rows[: 1 + has_red], rows[_PLETH], rows[_LEVEL], missing, unusable, bridged)
+    return Second(rows[: _RED + has_red], rows[_PLETH], rows[_LEVEL], unusable, bridged)
 
 
 @kernel
@@ -129,7 +134,7 @@ def _at_rest(sections: Signal) -> Signal:
     return np.column_stack((1 - sections[:, 0], sections[:, 0] - sections[:, 2])).ravel()
 
 
-@kernel
+@in_kernels
 def _follow(state: Signal, value: float, decay: float) -> bool:
     """Move the held value as the input moved, unless that was a step. Says whether it was."""
     change = value - state[_LAST]
@@ -146,7 +151,7 @@ def _follow(state: Signal, value: float, decay: float) -> bool:
     return False
 
 
-@kernel
+@in_kernels
 def _smooth(state: Signal, sections: Signal) -> None:
     value = state[_HELD]
     for s in range(len(sections)):
@@ -161,7 +166,7 @@ def _smooth(state: Signal, sections: Signal) -> None:
     state[_RECENT + 3] = value
 
 
-@kernel
+@in_kernels
 def _interpolate(state: Signal, u: float) -> float:
     """Catmull-Rom between the middle two of the newest four samples."""
     a, b, c, d = state[_RECENT], state[_RECENT + 1], state[_RECENT + 2], state[_RECENT + 3]
@@ -169,7 +174,7 @@ def _interpolate(state: Signal, u: float) -> float:
     return float(b + 0.5 * u * (c - a + u * curve))
 
 
-@kernel
+@in_kernels
 def _fault(state: Signal, count: float, light: bool, rate_hz: float) -> int:
     """What is wrong with a sample, if anything."""
     if not abs(count) < 1e30:
@@ -189,13 +194,17 @@ def _resample(
     counts: Signal,
     light: bool,
     reason: int,
-    timing: tuple[float, float, int, int, int],
-    state: tuple[Signal, Signal, Signal],
+    origin_s: float,
+    rate_hz: float,
+    count: int,
+    first: int,
+    filled: int,
+    sections: Signal,
+    channels: Signal,
+    shared: Signal,
     out: Signal,
 ) -> int:
     """Fill more columns of `out`, and say how many are then filled."""
-    origin_s, rate_hz, count, first, filled = timing
-    sections, channels, shared = state
     ir, red, two = channels[0], channels[1], len(counts) > 1
     stride, decay = RATE_HZ / rate_hz, math.exp(-1 / (_STEP_MEMORY_S * rate_hz))
     for i in range(counts.shape[1]):

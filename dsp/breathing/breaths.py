@@ -6,7 +6,6 @@ followed the breaths so far. The sum's size is then the breath's depth, with 1 a
 
 import cmath
 import math
-from bisect import bisect
 from collections import deque
 
 import numpy as np
@@ -89,8 +88,7 @@ class BreathTimer:
             if before < 0 <= self._phase < before + math.pi and abs(wave) >= SHALLOWEST:
                 breath_s = time_s - step_s * self._phase / (self._phase - before)
                 if breath_s > self.last_s + 2 * step_s:
-                    _learn(columns[i], abs(wave) / wave, self._template, self._power)
-                    self._filter = _matched(self._template, self._power)
+                    self._learn(columns[i] * (abs(wave) / wave))
                     self._note(breath_s, abs(wave))
                     found.append(breath_s)
         return tuple(found)
@@ -104,6 +102,12 @@ class BreathTimer:
                 if abs(wave) > SHALLOWEST_OFF_TUNE:
                     return wave
         return None
+
+    def _learn(self, breath: Phasors) -> None:
+        """Move the template toward a breath that has been turned in step with it."""
+        self._template += LEARNING * (breath - self._template)
+        self._power += LEARNING * (abs(breath) ** 2 - self._power)
+        self._filter = _matched(self._template, self._power)
 
     def _note(self, breath_s: float, depth: float) -> None:
         if self._unbroken:
@@ -138,28 +142,14 @@ def _width(values: deque[float]) -> float:
     for i in range(len(listed) - run + 1):
         one = sorted(listed[i : i + run])
         needed = min(needed, max(one[-1] / listed[i], listed[i] / one[0]) - 1)
-    return consistency.WIDTHS[bisect(consistency.WIDTHS[:-1], needed)]
+    return consistency.band_for(needed)
 
 
-@kernel
-def _learn(phasors: Phasors, turn: complex, template: Phasors, power: Signal) -> None:
-    """Move the template toward one breath, which `turn` brings in step with it."""
-    for w in range(len(template)):
-        template[w] += LEARNING * (phasors[w] * turn - template[w])
-        power[w] += LEARNING * (abs(phasors[w]) ** 2 - power[w])
-
-
-@kernel
 def _matched(template: Phasors, power: Signal) -> Phasors:
     """The weights that add the waveforms in step, so that a usual breath gives 1."""
-    weights, total = np.zeros(len(template), np.complex128), 1e-18
-    for w in range(len(template)):
-        coherent = abs(template[w]) ** 2
-        weight = 1 / ((1 + LEAST_NOISE) * power[w] - coherent + 0.1 * _FAINT**2)
-        weights[w], total = weight * template[w].conjugate(), total + weight * coherent
-    for w in range(len(template)):
-        weights[w] *= 1 / total
-    return weights
+    coherent = abs(template) ** 2
+    weights = 1 / ((1 + LEAST_NOISE) * power - coherent + 0.1 * _FAINT**2)
+    return np.asarray(template.conj() * weights / (weights.dot(coherent) + 1e-18))
 
 
 @kernel

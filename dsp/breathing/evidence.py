@@ -10,18 +10,19 @@ from collections import deque
 from collections.abc import Collection
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dsp.breathing.stretch import GRID_HZ, GRID_S, Singles, Stretch
 from dsp.breathing.waveforms import AMPLITUDE, BAND, FREQUENCY, WAVEFORMS
-from dsp.kernel import kernel
+from dsp.kernel import kernel, times
+from dsp.product import flat, products
 from dsp.reading import Signal
 
 # Each waveform is a way, and phase alignment is one more.
 WAYS = (*WAVEFORMS, "phase")
 
 PER_OCTAVE = 12
-RATES_BPM = 3.5 * 2 ** (np.arange(52) / PER_OCTAVE)
+_SLOWEST_BPM = 3.5
+RATES_BPM = _SLOWEST_BPM * 2 ** (np.arange(52) / PER_OCTAVE)
 # Seconds between counts. A window moves too little in one second to be worth a new one.
 EVERY_S = 3
 
@@ -55,7 +56,7 @@ _OCTAVES, _LN2 = np.log2(RATES_BPM), math.log(2)
 
 
 def _wavelets() -> Singles:
-    """A column for each length, rate and part. All end at the newest beats, and lean to them."""
+    """A row for each length, rate and part. All end at the newest beats, and lean to them."""
     ages_s, bank = GRID_S[-1] + 1 / GRID_HZ - GRID_S[:, None], []
     for breaths, least_s in LENGTHS:
         lengths_s = np.clip(60 * breaths / RATES_BPM, least_s, ages_s.max())
@@ -63,7 +64,7 @@ def _wavelets() -> Singles:
         wave = envelope * np.exp(2j * math.pi * ages_s * RATES_BPM / 60)
         wave -= envelope * wave.sum(axis=0) / envelope.sum(axis=0)
         bank.append(2 * wave / envelope.sum(axis=0))
-    return np.round(np.hstack(bank), 9).astype(np.complex64).view(np.float32)
+    return flat(np.round(np.hstack(bank), 9).view(float).T)
 
 
 def _bells(distances: Signal) -> Singles:
@@ -82,7 +83,7 @@ _COVERS /= _COVERS.sum(axis=0)
 
 
 def place_of(rate_bpm: float) -> int:
-    return round(PER_OCTAVE * math.log2(rate_bpm / RATES_BPM[0]))
+    return round(PER_OCTAVE * math.log2(rate_bpm / _SLOWEST_BPM))
 
 
 def mask_of(ways: Collection[str]) -> Singles:
@@ -96,6 +97,9 @@ class Evidence:
         self._memory = np.zeros((len(WAVEFORMS), RATES_BPM.size), np.float32)
         self._locks = np.zeros((len(_LOCKED), RATES_BPM.size - PER_OCTAVE, 2))
         self._counts = 0
+        # Of the latest count: each waveform's power in the long wavelet, and the mean share of the
+        # waveforms' whole power that each rate holds.
+        self.powers, self.purity = self._memory.copy(), self._memory[0].copy()
         self._latest: deque[tuple[int, Singles, Singles]] = deque(maxlen=2)
 
     def of(self, stretch: Stretch) -> Singles:
@@ -103,9 +107,12 @@ class Evidence:
         ways, rates = self._memory.shape
         rows = np.zeros((len(OWNERS), rates), np.float32)
         planes, others = rows[: 5 * ways].reshape(5, ways, rates), rows[5 * ways :]
-        parts = stretch.waveforms[:-1].dot(_WAVELETS).reshape(ways, -1, rates, 2)
-        _powers(parts, self._sample_rate_hz * stretch.period_s, _GRAIN, planes)
-        _phases(parts, planes, planes[2, BAND].dot(_TURNS), _LOCKED, self._locks, others)
+        parts = np.empty((ways, len(LENGTHS), rates, 2), np.float32)
+        products(stretch.waveforms[:-1], _WAVELETS, GRID_S.size, parts.reshape(ways, -1))
+        self.powers, self.purity = np.empty((ways, rates), np.float32), np.zeros(rates, np.float32)
+        grain = self._sample_rate_hz * stretch.period_s
+        _powers(parts, stretch.waveforms, grain, planes, self.powers, self.purity)
+        _phases(parts, planes, planes[2, BAND].dot(_TURNS), self._locks, others)
 
         np.log(planes[:3], out=planes[:3])
         self._counts += 1
@@ -113,16 +120,11 @@ class Evidence:
         planes[3] = self._memory
         np.dot(planes[2] + self._memory, _SURROUNDINGS, out=planes[4])
         _contrasts(planes, 60 / stretch.period_s, RATES_BPM, others)
-        whole, newest = stretch.waveforms[-1].dot(_COVERS).tolist()
+        whole, newest = stretch.waveforms[-1, : GRID_S.size].dot(_COVERS).tolist()
         others[9] = math.log(stretch.unevenness + 0.01) + 3.5
         others[10], others[11] = 3 * (1 - whole), 3 * (1 - newest)
         self._latest.append((stretch.now_s, parts, planes))
         return rows
-
-    def slow_powers(self, rates: int) -> Singles:
-        """Each waveform's power in the long wavelet, at so many of the slowest rates."""
-        parts = self._latest[-1][1][:, 2, :rates]
-        return np.asarray(parts[..., 0] ** 2 + parts[..., 1] ** 2 + 1e-12)
 
     def refined(self, rate_bpm: float) -> float:
         """The rate near this one at which the long wavelets have turned since the count before."""
@@ -136,43 +138,41 @@ class Evidence:
 
 
 @kernel
-def purity(powers: Singles, waveforms: Singles, rates: int) -> Singles:
-    """The mean share of the waveforms' power that each of so many slowest rates holds."""
-    shares = np.zeros(rates, np.float32)
-    for w in range(len(powers)):
-        energy = 1e-12
-        for k in range(waveforms.shape[1]):
-            energy += waveforms[w, k] * waveforms[w, k]
-        for r in range(rates):
-            share = 0.5 * powers[w, r] * waveforms.shape[1] / energy
-            shares[r] = min(shares[r] + share / len(powers), 1.0)
-    return shares
-
-
-@kernel
 def _turn(now: Singles, then: Singles, planes: Singles, place: int) -> complex:
     """How far the long wavelets have turned at one rate, each waveform by its prominence."""
-    turn = 0j
+    real = imaginary = 0.0
     for w in range(len(now)):
         new, old = now[w, 2, place], then[w, 2, place]
-        one = complex(float(new[0]), float(new[1])) * complex(float(old[0]), -float(old[1]))
-        turn += one * (math.exp(planes[2, w, place]) / (abs(one) + 1e-12))
-    return turn
+        one = times(complex(new[0], new[1]), complex(old[0], -old[1]))
+        weight = math.exp(planes[2, w, place]) / (math.hypot(one.real, one.imag) + 1e-12)
+        real, imaginary = real + weight * one.real, imaginary + weight * one.imag
+    return complex(real, imaginary)
 
 
 @kernel
-def _powers(parts: Singles, samples_a_beat: float, grain: Signal, planes: Singles) -> None:
+def _powers(
+    parts: Singles,
+    waveforms: Singles,
+    samples_a_beat: float,
+    planes: Singles,
+    long: Singles,
+    purity: Singles,
+) -> None:
     """The power in each wavelet, above a floor that hides leaks and the artefacts of sampling."""
     ways, lengths, rates, _ = parts.shape
     for w in range(ways):
-        most = 0.0
+        most, energy = 0.0, 1e-12
+        for k in range(waveforms.shape[1]):
+            energy += waveforms[w, k] * waveforms[w, k]
         for k in range(lengths):
             for r in range(rates):
                 real, imaginary = parts[w, k, r, 0], parts[w, k, r, 1]
                 planes[k, w, r] = real * real + imaginary * imaginary
         for r in range(rates):
-            most = max(most, planes[lengths - 1, w, r])
-        floor = FLOOR * max(grain[w, 0] / samples_a_beat, 1.0) ** grain[w, 1]
+            long[w, r] = power = planes[lengths - 1, w, r] + 1e-12
+            purity[r] = min(purity[r] + power * (0.5 * len(GRID_S) / (energy * ways)), 1.0)
+            most = max(most, power)
+        floor = FLOOR * max(_GRAIN[w, 0] / samples_a_beat, 1.0) ** _GRAIN[w, 1]
         for k in range(lengths):
             for r in range(rates):
                 planes[k, w, r] += floor * floor + _LEAK * most
@@ -180,12 +180,7 @@ def _powers(parts: Singles, samples_a_beat: float, grain: Signal, planes: Single
 
 @kernel
 def _phases(
-    parts: Singles,
-    powers: Singles,
-    turns: Singles,
-    locked: NDArray[np.intp],
-    locks: Signal,
-    others: Singles,
+    parts: Singles, powers: Singles, turns: Singles, locks: Signal, others: Singles
 ) -> None:
     """Phase alignment, and each rate's lock with its double."""
     rates = others.shape[1]
@@ -196,15 +191,13 @@ def _phases(
         others[2, min(max(place, 0), rates - 1)] += 1
     for r in range(rates):
         others[2, r] = math.log(1.0 + others[2, r]) - 0.7
-    for i in range(len(locked)):
-        w, news = locked[i], EVERY_S / LOCK_MEMORY_S
+    for i in range(len(_LOCKED)):
+        w, news = _LOCKED[i], EVERY_S / LOCK_MEMORY_S
         for r in range(rates - PER_OCTAVE):
             slow = complex(parts[w, 0, r, 0], parts[w, 0, r, 1])
             fast = complex(parts[w, 0, r + PER_OCTAVE, 0], -parts[w, 0, r + PER_OCTAVE, 1])
-            lock, size = (
-                slow * slow * fast,
-                powers[0, w, r] * math.sqrt(powers[0, w, r + PER_OCTAVE]),
-            )
+            lock = times(times(slow, slow), fast)
+            size = powers[0, w, r] * math.sqrt(powers[0, w, r + PER_OCTAVE])
             locks[i, r, 0] += news * (lock.real / size - locks[i, r, 0])
             locks[i, r, 1] += news * (lock.imag / size - locks[i, r, 1])
             others[3 + i, r] = 4 * math.hypot(locks[i, r, 0], locks[i, r, 1])

@@ -15,6 +15,7 @@ import numpy as np
 from dsp.breathing.evidence import PER_OCTAVE, RATES_BPM
 from dsp.breathing.stretch import Singles
 from dsp.kernel import kernel
+from dsp.product import rectify
 from dsp.reading import Signal
 
 Weights = Mapping[str, Singles]
@@ -30,9 +31,6 @@ NEAR = 2
 _RATES = RATES_BPM.size
 _APART = np.abs(np.subtract.outer(np.arange(_RATES), np.arange(_RATES)))
 _NO_VOTES = np.zeros(_RATES, np.float32)
-# A place outside the rates reads a column of zeros.
-_HEARD = np.add.outer(OFFSETS, np.arange(_RATES))
-_HEARD[(_HEARD < 0) | (_HEARD >= _RATES)] = _RATES
 
 
 def _moves() -> Signal:
@@ -55,12 +53,28 @@ def shipped_weights() -> Weights:
 
 def votes_of(evidence: Singles, weights: Weights) -> Singles:
     """The logarithm of the odds on each rate."""
-    first = np.zeros((len(weights["first"]), _RATES + 1), np.float32)
-    own = np.maximum(weights["first"].dot(evidence) + weights["first_bias"], 0, out=first[:, :-1])
-    heard = first[:SHARED].take(_HEARD, axis=1).reshape(-1, _RATES)
-    overall = weights["overall"].dot(own.max(axis=1, keepdims=True)) + weights["second_bias"]
-    second = np.maximum(weights["own"].dot(own) + weights["heard"].dot(heard) + overall, 0)
-    return np.asarray(weights["vote"][0].dot(second) + weights["vote_bias"][0])
+    own = weights["first"].dot(evidence)
+    heard, most = (
+        np.zeros((SHARED * len(OFFSETS), _RATES), np.float32),
+        np.zeros(len(own), np.float32),
+    )
+    _hear(own, weights["first_bias"], heard, most)
+    second = weights["own"].dot(own) + weights["heard"].dot(heard)
+    rectify(second, weights["overall"], most, weights["second_bias"].ravel(), second)
+    return np.asarray(weights["vote"][0].dot(second) + weights["vote_bias"].item())
+
+
+@kernel
+def _hear(own: Singles, bias: Singles, heard: Singles, most: Singles) -> None:
+    """Finish the first layer. Fill in what each rate hears of the others, and each unit's peak."""
+    for unit in range(len(own)):
+        for r in range(_RATES):
+            own[unit, r] = max(own[unit, r] + bias[unit, 0], np.float32(0))
+            most[unit] = max(most[unit], own[unit, r])
+    for row in range(len(heard)):
+        unit, offset = row // len(OFFSETS), OFFSETS[row % len(OFFSETS)]
+        for r in range(max(-offset, 0), _RATES - max(offset, 0)):
+            heard[row, r] = own[unit, r + offset]
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.breathing.breaths import BreathTimer
-from dsp.breathing.evidence import EVERY_S, RATES_BPM, WAYS, Evidence, mask_of, place_of, purity
+from dsp.breathing.evidence import EVERY_S, RATES_BPM, WAYS, Evidence, mask_of, place_of
 from dsp.breathing.poll import Belief, Opinion, Weights, shipped_weights, votes_of
 from dsp.breathing.stretch import Singles, Stretch, consistent_stretch
 from dsp.breathing.waveforms import BeatTable
@@ -90,9 +90,10 @@ class Breathing:
             self._forget()
         self._table.update(reading)
         if reading.t % EVERY_S:
-            return self.latest._replace(times_s=()) if self.latest.times_s else self.latest
-        self.latest = self._count(reading.t)
-        return self.latest
+            return self.latest
+        breath = self._count(reading.t)
+        self.latest = breath._replace(times_s=()) if breath.times_s else breath
+        return breath
 
     def opinions(self) -> dict[str, Opinion]:
         """What each way makes of the latest evidence by itself, without the poll's belief."""
@@ -125,8 +126,8 @@ class Breathing:
             return Breath(reason=Reason.NO_BEATS)
         self._rows = self._evidence.of(stretch)
         votes = votes_of(self._rows, self._weights)
-        slow = self._evidence.slow_powers(SLOW_RATES)
-        votes[:SLOWEST_RATES] += PURE_VOTE * purity(slow, stretch.waveforms, SLOWEST_RATES) ** 2
+        slow = self._evidence.powers
+        votes[:SLOWEST_RATES] += PURE_VOTE * self._evidence.purity[:SLOWEST_RATES] ** 2
         opinion = self._belief.count(votes)
         reason = self._doubt(opinion, votes, stretch) or self._left_over(opinion.rate_bpm, slow)
         if not reason:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from dsp import consistency
 from dsp.breathing import waveforms as row
 from dsp.kernel import kernel
+from dsp.product import padded
 from dsp.reading import Signal
 
 Singles = NDArray[np.float32]
@@ -29,16 +30,13 @@ STEP_SPREADS, SPREADS = 3.5, 2.5
 GRID_HZ = 4
 GRID_S = np.arange(-row.WINDOW_S, -1.5, 1 / GRID_HZ)
 
-# Whether each row of a table is measured against the height, against the interval, or is a share.
-_UNITS = np.eye(3)[[0] * row.FREQUENCY + [1, 1, 2, 0], None]
-
 
 class Stretch(NamedTuple):
     """The beats that passed, at their true times."""
 
     now_s: int
     # A row for each waveform, as shares of the usual height or interval, and zero in a cut.
-    # The last row is 1 where there are beats.
+    # The last row is 1 where there are beats. Zeros follow the last of GRID_S.
     waveforms: Singles
     last_s: float  # the newest beat
     period_s: float
@@ -50,39 +48,45 @@ def consistent_stretch(table: Signal, now_s: int) -> Stretch | None:
         return None
     passed, unevenness = consistency.regular_periods(table[row.INTERVAL])
     places = (passed * table[row.ACCEPTED]).nonzero()[0]
-    heights = table[row.HEIGHT][places]
-    width = consistency.widen(consistency.moving_band, heights, share=PASSING_SHARE).width
-    runs = consistency.moving_band(heights, MARGIN_FACTOR * width + MARGIN)
-    places = places[runs >= consistency.RUN]
+    widths = consistency.moving_band(table[row.HEIGHT][places])
+    width = consistency.band_for(consistency.ranked(widths, PASSING_SHARE))
+    places = places[widths <= MARGIN_FACTOR * width + MARGIN]
     if len(places) < LEAST_BEATS:
         return None
     kept = table.take(places, axis=1)
 
     period_s, height = consistency.median(kept[row.INTERVAL]), consistency.median(kept[row.HEIGHT])
-    times_s = kept[row.TIME] - now_s
-    carry = _carry(times_s, kept[row.SEGMENT], LONGEST_CUT_S + period_s)
+    times_s, carry = kept[row.TIME] - now_s, np.zeros(len(places))
+    _carry(times_s, kept[row.SEGMENT], LONGEST_CUT_S + period_s, carry)
     beats = consistency.join(kept[: row.TIME], carry, STEP_SPREADS, SPREADS)
-    beats /= _UNITS.dot((height, period_s, 1.0))
-    waveforms = np.zeros((row.BETWEEN + 1, GRID_S.size), np.float32)
-    _interpolate(beats, times_s, 2.5 * period_s, GRID_S, waveforms)
+    # Each row is measured against the height or against the interval, or is a share.
+    units = np.array([height] * row.FREQUENCY + [period_s, period_s, 1.0, height])
+    waveforms = np.zeros((row.BETWEEN + 1, padded(GRID_S.size)), np.float32)
+    _interpolate(beats, units, times_s, 2.5 * period_s, GRID_S, waveforms)
     return Stretch(now_s, waveforms, now_s + float(times_s[-1]), period_s, unevenness)
 
 
 @kernel
-def _carry(times_s: Signal, segments: Signal, longest_s: float) -> Signal:
-    carry = np.zeros(len(times_s))
+def _carry(times_s: Signal, segments: Signal, longest_s: float, carry: Signal) -> None:
     for i in range(1, len(carry)):
         gap_s = times_s[i] - times_s[i - 1]
         if gap_s < longest_s and segments[i] == segments[i - 1]:
             carry[i] = math.exp(-gap_s / DRIFT_S)
-    return carry
 
 
 @kernel
 def _interpolate(
-    beats: Signal, times_s: Signal, longest_s: float, grid_s: Signal, waveforms: Singles
+    beats: Signal,
+    units: Signal,
+    times_s: Signal,
+    longest_s: float,
+    grid_s: Signal,
+    waveforms: Singles,
 ) -> None:
     """Straight lines from beat to beat. The band's also pass through the point between them."""
+    for w in range(len(beats)):
+        for b in range(len(times_s)):
+            beats[w, b] /= units[w]
     b = 1
     for k in range(len(grid_s)):
         while b < len(times_s) - 1 and times_s[b] < grid_s[k]:

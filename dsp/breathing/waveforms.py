@@ -80,6 +80,7 @@ class BeatTable:
         self._last_accepted = False
         self._bridged_s: list[int] = []
         self._segment = 0
+        self._wave = np.zeros(len(_PHASES))  # room for the kernel
 
     @property
     def rows(self) -> Signal:
@@ -114,7 +115,7 @@ class BeatTable:
             self._columns[: len(kept)], self._first, self._end = kept, 0, len(kept)
         column = self._columns[self._end]
         centre = len(self._absorbance) - (now_s - time_s) * RATE_HZ
-        crest = _measure(self._absorbance, centre, period_s * RATE_HZ, _LINEAR, column)
+        crest = _measure(self._absorbance, centre, period_s * RATE_HZ, self._wave, column)
         crest_s = time_s + crest * period_s
         column[FREQUENCY] = min(crest_s - self._last_crest_s, LONGEST_INTERVAL_S)
         column[INTERVAL] = self._intervals_s[-1]
@@ -129,9 +130,8 @@ class BeatTable:
 
 
 @kernel
-def _measure(signal: Signal, centre: float, period: float, linear: Signal, column: Signal) -> float:
+def _measure(signal: Signal, centre: float, period: float, wave: Signal, column: Signal) -> float:
     """Fill in a beat's column. Gives the time of its ridge's crest, in periods."""
-    wave = np.zeros(linear.shape[1])
     # Cubic interpolation: with straight lines, the sampling grid would beat against the pulse.
     for k in range(len(wave)):
         position = min(max(centre + period * (k - _CENTRE) / POINTS, 1.0), len(signal) - 2.001)
@@ -140,10 +140,10 @@ def _measure(signal: Signal, centre: float, period: float, linear: Signal, colum
         a, b, c, d = signal[i - 1], signal[i], signal[i + 1], signal[i + 2]
         curve = 2 * a - 5 * b + 4 * c - d + u * (3 * (b - c) + d - a)
         wave[k] = b + 0.5 * u * (c - a + u * curve)
-    for row in range(len(linear)):
+    for row in range(len(_LINEAR)):
         total = 0.0
         for k in range(len(wave)):
-            total += linear[row, k] * wave[k]
+            total += _LINEAR[row, k] * wave[k]
         column[row] = total
     foot, peak = _CENTRE - 1, _CENTRE + 1
     for i in range(_START, _CENTRE):

@@ -7,6 +7,7 @@ beats. A heart that is out of step also fills unevenly, so an early beat is a sm
 import math
 from collections import deque
 from collections.abc import Sequence
+from operator import itemgetter
 from statistics import median
 
 import numpy as np
@@ -20,6 +21,7 @@ _SPELL_S = 60  # so long without a sign ends a spell
 # Steps are differences between logarithms, so 0.1 is about a tenth. Fibrillation is judged by the
 # medians of this many.
 _STEPS = 24
+_SIZE = itemgetter(1)
 # What no swing explains must be this large. A healthy heart's share grows with the square of its
 # interval, and is no less than at the shortest one here.
 _PATTERNLESS, _SHORTEST_S = 0.09, 0.75
@@ -40,7 +42,7 @@ class RhythmWatch:
         self._times_s: deque[float] = deque(maxlen=5)
         self._heights: deque[float] = deque(maxlen=5)
         self._sound: deque[bool] = deque(maxlen=5)
-        # For each beat: its time, its interval, the filling, and the last three steps.
+        # For each beat: its time, the size of its step, its interval, the filling, and three steps.
         self._steps: deque[tuple[float, ...]] = deque(maxlen=_STEPS)
         self._ectopics_s: deque[float] = deque()
         self._pulse_bpm = self._unevenness = self._excess = 0.0
@@ -77,7 +79,7 @@ class RhythmWatch:
         if all(sound):
             steps = math.log(second / first), math.log(third / second), math.log(last / third)
             filling = math.log(heights[4] / heights[3]) * math.copysign(1, steps[2])
-            self._steps.append((beat.time_s, last, filling, *steps))
+            self._steps.append((beat.time_s, abs(steps[2]), last, filling, *steps))
         # An ectopic beat has a shape of its own, so only its neighbours need be sound.
         if self._pulse_bpm and sound[1] and sound[3] and sound[4]:
             hidden = all(sound) and _hides_a_beat(intervals_s, heights)
@@ -85,7 +87,7 @@ class RhythmWatch:
                 self._ectopics_s.append(c)
 
     def _judge(self, reading: Reading) -> Event | None:
-        unevenness = self._unevenness = median([abs(row[-1]) for row in self._steps] or [0.0])
+        unevenness = self._unevenness = median(map(_SIZE, self._steps)) if self._steps else 0.0
         size = self._fibrillation() if unevenness > _PATTERNLESS / 2 else 0.0
         self._excess = (self._excess + (size - 1) * len(reading.beats)) * (size > 1)
         ectopy = len(self._ectopics_s) / _ECTOPICS
@@ -109,7 +111,7 @@ class RhythmWatch:
         if len(self._steps) < _STEPS:
             return 0.0
         rows = np.array(self._steps).T
-        signs = np.vstack((rows[1:3], np.abs(_SWINGS @ rows[3:])))
+        signs = np.vstack((rows[2:4], np.abs(_SWINGS @ rows[4:])))
         interval_s, filling, *left = np.sort(signs)[:, _STEPS // 2].tolist()
         usual = _PATTERNLESS * min(max(interval_s, _SHORTEST_S), 1.1) ** 2
         return float(min(min(left) / usual, filling / _FILLING))

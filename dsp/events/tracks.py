@@ -1,10 +1,12 @@
 """The last two minutes in both views, time and scalogram, as one column of numbers a second."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
 from dsp import wavelet
-from dsp.kernel import kernel
+from dsp.kernel import in_kernels, kernel
 from dsp.reading import RATE_HZ, Reading, Signal, Status
 
 SPAN_S = 120
@@ -88,15 +90,15 @@ def _advance(
         for time in range(len(coefficients)):
             for i in range(regions.shape[1]):
                 value = coefficients[time, i]
-                energy += regions[region, i] * (value.real**2 + value.imag**2)
-        columns[BAND + region, -1 - LAG_S] = (energy / len(coefficients)) ** 0.5
+                energy += regions[region, i] * (value.real * value.real + value.imag * value.imag)
+        columns[BAND + region, -1 - LAG_S] = math.sqrt(energy / len(coefficients))
 
 
-@kernel
+@in_kernels
 def _mean(values: Signal, start: int, end: int) -> float:
     total, count = 0.0, 0
     for i in range(start, end):
-        if not np.isnan(values[i]):
+        if not math.isnan(values[i]):
             total, count = total + values[i], count + 1
     return total / count if count else np.nan
 

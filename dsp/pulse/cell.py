@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.kernel import kernel
-from dsp.product import Floats
+from dsp.product import Floats, padded, products, rectify
 from dsp.pulse.evidence import LIMIT, View
 from dsp.pulse.grid import OCTAVE, RATES
 
@@ -23,11 +23,19 @@ SHARPNESS = 4  # of the odds, so that small weights can give a sure belief
 
 # What each rate is told of the last belief: how much lay around it, just under and over it, and
 # an octave to either side. Each is a shift and a width, in steps of the grid.
-_steps = np.arange(RATES) - np.arange(RATES)[:, None]
 _BELLS = ((0, 0.5), (0, 2), (-4, 2.5), (4, 2.5), (0, 10), (-OCTAVE, 1.5), (OCTAVE, 1.5))
-NEIGHBOURS = np.exp([-0.5 * ((_steps - at) / width) ** 2 for at, width in _BELLS]).astype("f4")
-NEIGHBOURS[NEIGHBOURS < 1e-6] = 0  # a processor is slow at numbers that are nearly nothing
-_NEIGHBOURS = NEIGHBOURS.reshape(-1, RATES)
+_REACH = 52  # the widest has fallen to a millionth there
+
+
+def neighbours(steps: Floats) -> Floats:
+    """The weight, in each bell, of the rate so many steps away."""
+    bells = np.exp([-0.5 * ((steps - at) / width) ** 2 for at, width in _BELLS])
+    # A processor is slow at numbers that are nearly nothing.
+    return np.where(bells < 1e-6, 0, bells).astype(np.float32)
+
+
+_NEIGHBOURS = np.zeros((10, padded(2 * _REACH + 1)), np.float32)
+_NEIGHBOURS[: len(_BELLS)] = neighbours(np.arange(_NEIGHBOURS.shape[1], dtype="f4") - _REACH)
 
 
 class Belief(NamedTuple):
@@ -56,37 +64,30 @@ class Cell:
         self._to_whole = np.zeros(len(weights["whole"]), np.float32)
         self._whole = self._to_whole[-len(weights["verdict"]) :]  # it reads its own last state
         self._known = np.zeros(3, np.float32)
-        self._belief = np.zeros(RATES, np.float32)
+        self._among_zeros = np.zeros(RATES + _NEIGHBOURS.shape[1], np.float32)
+        self._belief = self._among_zeros[_REACH:][:RATES]
+        self._around = np.zeros((len(_NEIGHBOURS), RATES), np.float32)
 
     def update(self, view: View) -> Belief:
         w, whole, to_whole, overall = self._weights, self._whole, self._to_whole, view.overall
         drive = w["see"].dot(view.at_rate)
-        _rectify(drive, w["see_overall"], overall, w["see_overall_bias"], self._seen)
+        rectify(drive, w["see_overall"], overall, w["see_overall_bias"], self._seen)
         told = to_whole[len(overall) :]
         to_whole[: len(overall)] = overall
-        around = _NEIGHBOURS.dot(self._belief).reshape(-1, RATES)
+        products(_NEIGHBOURS, self._among_zeros, 1, self._around)
+        around = self._around[: len(_BELLS)]
         _recall(self._belief, around, view.lines, self._known, self._to_weigh, self._cells, told)
         _renew(whole[:, None], w["whole"].dot(to_whole)[:, None], w["whole_bias"])
 
         drive = w["weigh"].dot(self._to_weigh)
-        _rectify(drive, w["weigh_whole"], whole, w["weigh_whole_bias"], self._weighed)
+        rectify(drive, w["weigh_whole"], whole, w["weigh_whole_bias"], self._weighed)
         _renew(self._cells, w["cell"].dot(self._to_cell), w["cell_bias"])
         _pass_on(self._to_cell, len(self._cells))
 
-        self._belief = w["rate"][0].dot(self._to_cell[: w["rate"].size])
-        no_pulse, moving = _conclude(self._belief, w["verdict"], whole, w["verdict_bias"])
-        return Belief(self._belief, no_pulse, moving)
-
-
-@kernel
-def _rectify(drive: Floats, weights: Floats, shared: Floats, bias: Floats, out: Floats) -> None:
-    """Each rate's own drive, and that of what all rates share, where the sum is positive."""
-    for k in range(len(out)):
-        common = bias[k]
-        for j in range(len(shared)):
-            common += weights[k, j] * shared[j]
-        for i in range(out.shape[1]):
-            out[k, i] = max(drive[k, i] + common, np.float32(0))
+        rates = w["rate"][0].dot(self._to_cell[: w["rate"].size])
+        no_pulse, moving = _conclude(rates, w["verdict"], whole, w["verdict_bias"])
+        self._belief[:] = rates
+        return Belief(rates, no_pulse, moving)
 
 
 @kernel
@@ -127,8 +128,9 @@ def _recall(
         total, sure = total + belief[i], sure + weight
         size, colour = size + weight * lines[0, i], colour + weight * lines[1, i]
     summary[width], summary[width + 1], summary[width + 2] = total, sure, known[2]
-    for k, heard in enumerate((size, colour, sure)):
-        known[k] += (heard - sure * known[k]) / MEMORY_S
+    known[0] += (size - sure * known[0]) / MEMORY_S
+    known[1] += (colour - sure * known[1]) / MEMORY_S
+    known[2] += (sure - sure * known[2]) / MEMORY_S
 
 
 @kernel
@@ -138,7 +140,7 @@ def _renew(state: Floats, drive: Floats, bias: Floats) -> None:
     for k in range(n):
         for i in range(state.shape[1]):
             gate, new = drive[k, i] + bias[k], drive[n + k, i] + bias[n + k]
-            gate, new = gate / np.sqrt(one + gate * gate), new / np.sqrt(one + new * new)
+            gate, new = gate / math.sqrt(one + gate * gate), new / math.sqrt(one + new * new)
             state[k, i] += (half + half * gate) * (new - state[k, i])
 
 

@@ -83,21 +83,24 @@ class Estimator:
         self._quiet_s = self._quiet_s + 1 if quiet and not beats.still_coming(view.counts) else 0
         self._unseen_s = 0 if alike or view.prominence(best) > PROMINENT else self._unseen_s + 1
         stopped = self._quiet_s >= _QUIET_S
+        if len(slope) < _SHORTEST_S * RATE_HZ:
+            withheld = "there is too little unbroken signal"
+        elif stopped:
+            withheld = "the signal has gone quiet"
+        elif belief.no_pulse > 0.5:
+            withheld = "there seems to be no pulse"
+        elif quality <= SHOWN_OVER:
+            withheld = "no rate is likely enough"
+        elif self._unseen_s > _UNSEEN_S:
+            withheld = "the rate has not been seen lately"
+        elif not moving and alternates(found, view.upstrokes, slope):
+            withheld = "weak beats may lie between the strong ones"
         # Sampled too slowly, a pulse seems slower, but its tall upstrokes can still be counted.
-        upstrokes_bpm = view.counts.item(0, beats.RATE)
-        times = found[:, beats.TIME].copy(), view.upstrokes[:, beats.TIME].copy()
-        halved = not moving and alternates(*times, slope)
-        reasons = {
-            "there is too little unbroken signal": len(slope) < _SHORTEST_S * RATE_HZ,
-            "the signal has gone quiet": stopped,
-            "there seems to be no pulse": belief.no_pulse > 0.5,
-            "no rate is likely enough": quality <= SHOWN_OVER,
-            "the rate has not been seen lately": self._unseen_s > _UNSEEN_S,
-            "weak beats may lie between the strong ones": halved,
-            "the rate is too fast for this sample rate": max(bpm, upstrokes_bpm) > fastest_bpm,
-        }
-        if any(reasons.values()):
-            withheld = next(reason for reason, holds in reasons.items() if holds)
+        elif max(bpm, view.counts.item(0, beats.RATE)) > fastest_bpm:
+            withheld = "the rate is too fast for this sample rate"
+        else:
+            withheld = None
+        if withheld:
             self._saturation.withhold()
             sound = not moving and not stopped and belief.no_pulse < 1 - _CERTAIN
             return Estimate(self._status(belief, quiet), withheld, view, belief, found, sound)

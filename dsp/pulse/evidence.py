@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.kernel import kernel
-from dsp.product import Floats, products
+from dsp.kernel import kernel, times
+from dsp.product import Floats, flat, padded, products
 from dsp.pulse import beats
 from dsp.pulse.grid import BPM, LINES_BPM, OCTAVE, RATES, TRIPLE
 from dsp.reading import RATE_HZ, Signal
@@ -33,16 +33,19 @@ _IR_LONG, _REST_LONG = _WAVES, _WAVES + 1
 _hz = LINES_BPM / 60
 # About its middle, a wave's even part holds only cosines and its odd part only sines. Multiplying
 # each by its own is half the work of multiplying the whole by both.
-_angles = 4 * np.pi / RATE_HZ * np.outer(_hz, np.arange(_SPAN // 2) + 0.5)
-_COSINES, _SINES = np.array([np.cos(_angles), -np.sin(_angles)], "f4") * (_hz[:, None] < 12)
+_HALF = _SPAN // 2
+_angles = 4 * np.pi / RATE_HZ * np.outer(_hz, np.arange(_HALF) + 0.5)
+_COSINES, _SINES = map(flat, np.array([np.cos(_angles), -np.sin(_angles)]) * (_hz[:, None] < 12))
 _ONE_SECOND = np.exp(2j * np.pi * _hz)
 # A third harmonic lies a little off the grid, so its phase is turned from the middle to the end.
 _off_hz = _hz[OCTAVE + TRIPLE :] - 3 * BPM / 60
 _TO_THE_END = np.exp(2j * np.pi * _off_hz * (_SPAN + 1) / RATE_HZ)
 # Likeness one period apart is the cosine transform of the power, here over eight harmonics.
-_cycles = _hz / _hz[: RATES + 2 * OCTAVE, None]
-_band = _hz * np.clip(4.5 - _cycles / 2, 0, 1)
-_COMB = np.vstack([_band * np.cos(2 * np.pi * _cycles), _band]).astype(np.float32)
+# On this grid, one comb serves every rate: the power, highest line first, slides along it.
+_COMBED = RATES + 2 * OCTAVE
+_cycles = 2 ** (np.arange(len(_hz) - 1, -_COMBED, -1) / OCTAVE)
+_BAND = flat(np.clip(4.5 - _cycles / 2, 0, 1))
+_COMB = flat(np.cos(2 * np.pi * _cycles)) * _BAND
 # A line stands out against the spectrum this far to either side.
 _reach = np.maximum(30, 0.22 * LINES_BPM)
 _AROUND = LINES_BPM.searchsorted([LINES_BPM - _reach, LINES_BPM + _reach]).astype(np.uint16)
@@ -76,9 +79,10 @@ class Evidence:
         self._spectra = np.zeros((2, _WAVES + 2, len(LINES_BPM)), np.float32)  # real, imaginary
         # Room for the kernels to work in.
         self._samples = np.zeros((5, _SPAN + 1))
-        self._folded = np.zeros((2, _WAVES, _SPAN // 2), np.float32)
-        self._combs = np.zeros((_WAVES, len(_COMB)), np.float32)
-        self._power, self._sizes = np.zeros_like(self._spectra)
+        self._folded = np.zeros((2, _WAVES, padded(_HALF)), np.float32)
+        self._combs = np.zeros((2, _WAVES, _COMBED), np.float32)
+        self._power = np.zeros((_WAVES, padded(len(LINES_BPM))), np.float32)
+        self._sizes = np.zeros_like(self._spectra[0])
         self._sums = np.zeros((_WAVES + 2, len(LINES_BPM) + 1))
 
     def update(self, window: Signal) -> View:
@@ -92,11 +96,12 @@ class Evidence:
         overall = np.zeros(_OVERALL_ROWS, np.float32)
         _level(slopes, holes, counts, kept, self._samples, self._folded, overall)
 
-        products(self._folded[0], _COSINES, spectra[0, :_WAVES])
-        products(self._folded[1], _SINES, spectra[1, :_WAVES])
+        products(self._folded[0], _COSINES, _HALF, spectra[0, :_WAVES])
+        products(self._folded[1], _SINES, _HALF, spectra[1, :_WAVES])
         power, sizes = self._power, self._sizes
         _lengthen(spectra, power, sizes, self._sums)
-        products(power[:_WAVES], _COMB, combs)
+        products(power, _COMB, 1, combs[0])
+        products(power, _BAND, 1, combs[1])
 
         at_rate, lines = np.empty((_RATE_ROWS, RATES), np.float32), np.empty((2, RATES), np.float32)
         _weigh(spectra, sizes, self._sums, combs, counts, kept, self._usual, at_rate, lines)
@@ -153,8 +158,8 @@ def _level(
             second, third, fourth = second + x * x, third + x * x * x, fourth + x * x * x * x
             wave[first + i] = x * min(6 * place * (1 - place), 1.0)
         scale, skew = 1.7 / math.sqrt(second * length), third * math.sqrt(length / second) / second
-        for i in range(folded.shape[2]):
-            early, late = _SPAN // 2 - 1 - i, _SPAN // 2 + i
+        for i in range(_HALF):
+            early, late = _HALF - 1 - i, _HALF + i
             x, y = wave[late] * scale * (late >= first), wave[early] * scale * (early >= first)
             folded[0, row, i], folded[1, row, i] = x + y, x - y
         if row == _IR:
@@ -194,18 +199,20 @@ def _level(
 @kernel
 def _lengthen(spectra: Floats, power: Floats, sizes: Floats, sums: Signal) -> None:
     """Add to the long spectra. Fill in each line's power and size, and running sums of roots."""
-    for row in range(_WAVES, len(power)):  # windows added in phase are as one of about 16 s
-        for i in range(power.shape[1]):
-            z = complex(spectra[0, row, i], spectra[1, row, i]) * _ONE_SECOND[i]
+    lines = sizes.shape[1]
+    for row in range(_WAVES, len(sizes)):  # windows added in phase are as one of about 16 s
+        for i in range(lines):
+            z = times(complex(spectra[0, row, i], spectra[1, row, i]), _ONE_SECOND[i])
             spectra[0, row, i] = 0.85 * z.real + 0.15 * spectra[0, row - _WAVES, i]
             spectra[1, row, i] = 0.85 * z.imag + 0.15 * spectra[1, row - _WAVES, i]
-    for row in range(len(power)):
-        for i in range(power.shape[1]):
+    for row in range(len(sizes)):
+        for i in range(lines):
             real, imaginary = spectra[0, row, i], spectra[1, row, i]
-            power[row, i] = square = real * real + imaginary * imaginary
-            sizes[row, i] = math.sqrt(square)
-        for i in range(power.shape[1]):
+            sizes[row, i] = math.sqrt(real * real + imaginary * imaginary)
+        for i in range(lines):
             sums[row, i + 1] = sums[row, i] + math.sqrt(sizes[row, i])
+            if row < _WAVES:
+                power[row, lines - 1 - i] = sizes[row, i] * sizes[row, i] * _hz[i]
 
 
 @kernel
@@ -221,7 +228,7 @@ def _weigh(
     lines: Floats,
 ) -> None:
     """Fill in the evidence at each rate, in the order of AT_RATE, and the lines."""
-    rates, half = out.shape[1], combs.shape[1] // 2
+    rates = out.shape[1]
     # Each of these says: this wave's figure, at this multiple of the rate, goes in this row.
     for k, wave, shift in _SIZES:
         for i in range(rates):
@@ -233,7 +240,7 @@ def _weigh(
             out[k, i] = 2 * (math.sqrt(sizes[wave, i + shift]) - around) / (around + 1e-3)
     for k, wave, shift in _LIKENESSES:
         for i in range(rates):
-            out[k, i] = 2.5 * combs[wave, i + shift] / (combs[wave, half + i + shift] + 1e-6)
+            out[k, i] = 2.5 * combs[0, wave, i + shift] / (combs[1, wave, i + shift] + 1e-6)
 
     scale, ratio, share, seconds = kept[_SCALE], kept[_RATIO], kept[_SHARE], kept[_SECONDS]
     real, imaginary = spectra[0], spectra[1]
@@ -249,10 +256,10 @@ def _weigh(
         for wave in range(2):  # the harmonics' phases are the pulse's shape
             k, first = 17 if wave == _IR else 39, sizes[wave, one] + 1e-9
             turn = complex(real[wave, one] / first, -imaginary[wave, one] / first)
-            twice = turn * turn
-            second = complex(real[wave, two], imaginary[wave, two]) * twice
-            third = complex(real[wave, three], imaginary[wave, three]) * twice * turn
-            third *= _TO_THE_END[i]
+            twice = times(turn, turn)
+            thrice = times(times(twice, turn), _TO_THE_END[i])
+            second = times(complex(real[wave, two], imaginary[wave, two]), twice)
+            third = times(complex(real[wave, three], imaginary[wave, three]), thrice)
             gain = -4 if wave == _REST and off < 0 else 4  # the line may be upside down in the rest
             by_two, by_three = first + sizes[wave, two] + 0.02, first + sizes[wave, three] + 0.02
             out[k, i], out[k + 1, i] = second.real * gain / by_two, second.imag * gain / by_two

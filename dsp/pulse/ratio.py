@@ -87,9 +87,9 @@ def noise_between(
     for i in range(max(int(low_bpm), 20), min(int(high_bpm), spectra.shape[1])):
         if abs(i - bpm * max(round(i / bpm), 1)) > min(_GUARD_BPM, bpm / 4):
             x, y = spectra[0, i], spectra[1, i]
-            xx += x.real**2 + x.imag**2
+            xx += x.real * x.real + x.imag * x.imag
             xy += x.real * y.real + x.imag * y.imag
-            yy += y.real**2 + y.imag**2
+            yy += y.real * y.real + y.imag * y.imag
             n += 1
     load = _UNCANCELLED * (xx + yy) + 1e-40
     return (xx + load) / n, xy / n, (yy + load) / n
@@ -107,16 +107,18 @@ def _weigh(
     """Add one harmonic's log likelihood: known size, unknown phase, and heavy tails."""
     xx, xy, yy = noise
     determinant = xx * yy - xy * xy
-    cross = ir.real * red.real + ir.imag * red.imag
-    whole = (yy * abs(ir) ** 2 - 2 * xy * cross + xx * abs(red) ** 2) / determinant
+    ir_ir = ir.real * ir.real + ir.imag * ir.imag
+    ir_red = ir.real * red.real + ir.imag * red.imag
+    red_red = red.real * red.real + red.imag * red.imag
+    whole = (yy * ir_ir - 2 * xy * ir_red + xx * red_red) / determinant
     for j in range(len(_RATIOS)):
         a, b = (yy - xy * _RATIOS[j]) / determinant, (xx * _RATIOS[j] - xy) / determinant
         precision = a + b * _RATIOS[j]
-        seen = abs(a * ir + b * red) / precision
-        unexplained = max(whole - precision * seen**2, 0.0)
+        seen = math.hypot(a * ir.real + b * red.real, a * ir.imag + b * red.imag) / precision
+        unexplained = max(whole - precision * seen * seen, 0.0)
         for i in range(len(_SIZES)):
             size = _SIZES[i] * usual_size
-            variance = 1 / precision + (size_spread * size) ** 2
-            miss = unexplained + (seen - size) ** 2 / variance
-            spread = precision**2 * variance * (variance + 4 * math.pi * seen * size)
+            variance = 1 / precision + size_spread * size * size_spread * size
+            miss = unexplained + (seen - size) * (seen - size) / variance
+            spread = precision * precision * variance * (variance + 4 * math.pi * seen * size)
             evidence[i, j] -= _TAIL * math.log(1 + miss / _TAIL) + 0.5 * math.log(spread)

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from dsp.kernel import kernel
+from dsp.kernel import in_kernels, kernel
 from dsp.reading import RATE_HZ, Signal
 
 HARMONICS = 3
 
 
-@kernel
+@in_kernels
 def fit_sine(wave: Signal, bpm: float) -> tuple[complex, float]:
     """The least-squares sinusoid's complex amplitude, and the energy that it explains.
 
@@ -72,7 +72,7 @@ def split(ir: Signal, red: Signal) -> tuple[float, float, float]:
     xx = xy = yy = 1e-200
     for i in range(len(ir)):
         xx, xy, yy = xx + ir[i] * ir[i], xy + ir[i] * red[i], yy + red[i] * red[i]
-    return (xx / len(ir)) ** 0.5, xy / xx, (max(yy - xy * (xy / xx), 0.0) / len(ir)) ** 0.5
+    return math.sqrt(xx / len(ir)), xy / xx, math.sqrt(max(yy - xy * (xy / xx), 0.0) / len(ir))
 
 
 def template_ratio(ir: Signal, red: Signal, guide: Signal, bpm: float) -> float:

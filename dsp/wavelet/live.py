@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.kernel import kernel
 from dsp.reading import RATE_HZ, Signal
 from dsp.wavelet import morlet
 from dsp.wavelet.ridges import vertex
@@ -26,9 +25,14 @@ _FILTER_DELAY_S = 0.5
 class Columns(NamedTuple):
     """One second of the transform, scaled so that a tone's ridge has the tone's amplitude."""
 
-    times_s: Signal
+    t: int  # the seconds that have been pushed
+    offsets_s: Signal
     frequencies_hz: Signal
     coefficients: NDArray[np.complex128]  # a row for each time, a column for each frequency
+
+    @property
+    def times_s(self) -> Signal:
+        return self.t + self.offsets_s
 
     @property
     def amplitude(self) -> Signal:
@@ -73,49 +77,27 @@ class LiveScalogram:
         self._taps, droop = _low_pass(frequencies_hz)
         ahead_s = delay_s - _FILTER_DELAY_S - 1 / RATE_HZ
         bank = edge_wavelets(frequencies_hz, omega0, LOW_RATE_HZ, ahead_s) / droop
-        self._bank = np.ascontiguousarray(bank).view(float)
-        self._input = np.zeros(2 * RATE_HZ)
+        # Every column's wavelets side by side, each where its column lies in the history.
         stride = LOW_RATE_HZ // columns_per_s
-        self._history = np.zeros(len(bank) + LOW_RATE_HZ - stride)
+        shifts = range(0, LOW_RATE_HZ, stride)
+        banks = [np.pad(bank, ((shift, shifts[-1] - shift), (0, 0))) for shift in shifts]
+        self._bank = np.hstack(banks).view(float)
+        self._input, self._history = np.zeros(2 * RATE_HZ), np.zeros(len(self._bank))
 
     def push(self, second: Signal) -> Columns:
         """Take the next RATE_HZ samples."""
         if second.shape != (RATE_HZ,):
             raise ValueError(f"a second has the shape ({RATE_HZ},), not {second.shape}")
+        recent, history = self._input, self._history
         if not self._seconds:
-            self._input[:] = self._history[:] = second[0]
+            recent[:] = history[:] = second[0]
         self._seconds += 1
-        windows = _slide(
-            np.ascontiguousarray(second, float),
-            self._input,
-            self._taps,
-            self._history,
-            self._offsets_s.size,
-        )
-        coefficients = windows.dot(self._bank).view(complex)
-        return Columns(self._seconds + self._offsets_s, self.frequencies_hz, coefficients)
-
-
-@kernel
-def _slide(second: Signal, recent: Signal, taps: Signal, history: Signal, columns: int) -> Signal:
-    """Bring the next second to the low rate, and give the window of history for each column."""
-    for i in range(RATE_HZ):
-        recent[i], recent[RATE_HZ + i] = recent[RATE_HZ + i], second[i]
-    kept, step = len(history) - LOW_RATE_HZ, RATE_HZ // LOW_RATE_HZ
-    for i in range(kept):
-        history[i] = history[i + LOW_RATE_HZ]
-    for i in range(LOW_RATE_HZ):
-        part, total = recent[(i + 1) * step - 1 :], 0.0
-        for k in range(len(taps)):
-            total += taps[k] * part[k]
-        history[kept + i] = total
-    stride = LOW_RATE_HZ // columns
-    windows = np.empty((columns, kept + stride))
-    for column in range(columns):
-        part = history[column * stride :]
-        for i in range(kept + stride):
-            windows[column, i] = part[i]
-    return windows
+        recent[:RATE_HZ] = recent[RATE_HZ:]
+        recent[RATE_HZ:] = second
+        history[:-LOW_RATE_HZ] = history[LOW_RATE_HZ:]
+        self._taps.dot(recent, history[-LOW_RATE_HZ:])
+        coefficients = history.dot(self._bank).view(complex).reshape(len(self._offsets_s), -1)
+        return Columns(self._seconds, self._offsets_s, self.frequencies_hz, coefficients)
 
 
 def edge_wavelets(
@@ -137,8 +119,10 @@ def edge_wavelets(
 
 
 def _low_pass(frequencies_hz: Signal) -> tuple[Signal, Signal]:
-    """The filter ahead of the low rate, and its gain by frequency."""
+    """A row that gives each new low-rate sample from two seconds, and the gain by frequency."""
     t = np.arange(RATE_HZ + 1) / RATE_HZ - _FILTER_DELAY_S
     taps = np.sinc(LOW_RATE_HZ * t) * np.hamming(t.size)
     taps /= taps.sum()
-    return taps, np.cos(2 * np.pi * np.outer(frequencies_hz, t)) @ taps
+    step = RATE_HZ // LOW_RATE_HZ
+    rows = [np.pad(taps, (start, RATE_HZ - 1 - start)) for start in range(step - 1, RATE_HZ, step)]
+    return np.array(rows), np.cos(2 * np.pi * np.outer(frequencies_hz, t)) @ taps

@@ -73,12 +73,20 @@ def vertex(left: Signal, middle: Signal, right: Signal) -> Signal:
     return np.asarray(np.clip((right - left) / (2 * bend), -0.5, 0.5))
 
 
-@kernel
 def _best_path(gains: Signal, places: Signal) -> NDArray[np.intp]:
     """The row in each column that gains most in all, less the distance moved between places."""
+    came_from, total = np.empty(gains.shape, np.intp), np.zeros(len(places))
+    _gather(gains, places, came_from, total)
+    path = np.full(len(gains), total.argmax())
+    for column in range(len(path) - 1, 0, -1):
+        path[column - 1] = came_from[column, path[column]]
+    return path
+
+
+@kernel
+def _gather(gains: Signal, places: Signal, came_from: NDArray[np.intp], total: Signal) -> None:
+    """Fill in the most that a path to each last row gains, and each step's best origin."""
     columns, rows = gains.shape
-    came_from = np.empty((columns, rows), np.intp)
-    total = np.zeros(rows)
     for column in range(columns):
         source = came_from[column]
         for row in range(rows):
@@ -93,8 +101,3 @@ def _best_path(gains: Signal, places: Signal) -> NDArray[np.intp]:
                 total[row], source[row] = moved, source[row + 1]
         for row in range(rows):
             total[row] += gains[column, row]
-    path = np.empty(columns, np.intp)
-    path[-1] = total.argmax()
-    for column in range(columns - 1, 0, -1):
-        path[column - 1] = came_from[column, path[column]]
-    return path

@@ -205,7 +205,7 @@ def _sampled(dice: Dice, waves: Signal) -> tuple[Signal, float]:
 def views_of(counts: Signal, rate_hz: float) -> list[View]:
     """Each second's evidence, by the device's own code."""
     seconds = Resampler(rate_hz, "light").push(counts, False, None)
-    whole = np.hstack([np.vstack([second.missing, second.channels]) for second in seconds])
+    whole = np.hstack([second.rows for second in seconds])
     evidence, ends = Evidence(), range(RATE_HZ, whole.shape[1] + 1, RATE_HZ)
     return [evidence.update(whole[:, max(end - WINDOW, 0) : end]) for end in ends]
 

@@ -4,14 +4,17 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from dsp.pulse.cell import MEMORY_S, NEIGHBOURS, SHARPNESS
+from dsp.pulse.cell import MEMORY_S, SHARPNESS, neighbours
 from dsp.pulse.evidence import AT_RATE, LIMIT, OVERALL
 from dsp.pulse.grid import RATES
 
 Weights = dict[str, Array]
 WIDTH, STATE, WHOLE = 32, 16, 32
+_places = np.arange(RATES, dtype=np.float32)
+NEIGHBOURS = neighbours(_places - _places[:, None])
 
 
 class State(NamedTuple):

@@ -15,20 +15,18 @@ def test_a_fixed_band_restarts_at_the_next_peak():
 
 def test_only_a_moving_band_allows_drift():
     assert consistency.fixed_band(DRIFTING, 0.1).max() == 3
-    assert consistency.moving_band(DRIFTING, 0.1).min() == 12
-    assert consistency.moving_band(np.array([1, 1, 1, 2, 1, 1.0]), 0.1).tolist() == [
-        3,
-        3,
-        3,
-        1,
-        2,
-        2,
-    ]
+    assert consistency.moving_band(DRIFTING) == pytest.approx(0.04)
+    widths = consistency.moving_band(np.array([1, 1.1, 1, 2, 1, 1.0]))
+    assert widths == pytest.approx([0.1, 0.1, 0.1, 1, 1, 1])
+
+
+def test_two_values_make_no_run_in_any_band():
+    assert np.isinf(consistency.moving_band(np.ones(2))).all()
 
 
 def test_widening_finds_the_longest_run_at_the_narrowest_band():
     heights = np.array([1, 2, 1, 1.4, 1.4, 1.58, 2.5, 1, 1.12, 1, 1.12, 1, 3])
-    found = consistency.widen(consistency.moving_band, heights)
+    found = consistency.widen(heights)
     assert found.width == 0.15
     assert found.runs.tolist() == [1, 1, 1, 3, 3, 3, 1, 5, 5, 5, 5, 5, 1]
     assert found.best == slice(7, 12)
@@ -36,8 +34,15 @@ def test_widening_finds_the_longest_run_at_the_narrowest_band():
 
 @given(st.lists(st.floats(0.1, 10), max_size=30), st.sampled_from(consistency.WIDTHS))
 def test_a_wider_band_never_shortens_a_run(values, width):
-    for band in (consistency.fixed_band, consistency.moving_band):
-        assert (band(np.array(values), 2 * width) >= band(np.array(values), width)).all()
+    narrow, wide = (consistency.fixed_band(np.array(values), k * width) for k in (1, 2))
+    assert (wide >= narrow).all()
+
+
+@given(st.lists(st.integers(-9, 9), min_size=1, max_size=30), st.sampled_from([0.25, 0.8, 1.0]))
+def test_ranks_are_those_of_sorting(values, share):
+    array = np.array(values, float)
+    assert consistency.median(array) == sorted(values)[len(values) // 2]
+    assert consistency.ranked(array, share) == np.quantile(array, share, method="inverted_cdf")
 
 
 def test_forcing_tames_an_outlier_and_leaves_a_modulation_whole():

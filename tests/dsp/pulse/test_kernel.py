@@ -17,6 +17,13 @@ from tests.dsp.pulse.signals import simulate
 last = simulate(24, tapping=((12, 0), (13, 3)))[-1]
 print(json.dumps([COMPILED, last.status, last.pulse_bpm, last.spo2]))
 """
+RUNTIME = """
+import threading
+from numba.core.runtime import rtsys
+from device.service.warm_up import warm_up
+warm_up(threading.Event())
+print(rtsys._init)
+"""
 DOUBLE = """
 from dsp.kernel import kernel
 @kernel
@@ -37,6 +44,12 @@ def test_without_numba_the_readings_are_the_same():
     last = simulate(24, tapping=((12, 0), (13, 3)))[-1]
     expected = [False, "motion", pytest.approx(last.pulse_bpm), pytest.approx(last.spo2)]
     assert json.loads(python("-c", TOUR)) == expected
+
+
+def test_cached_kernels_run_without_compiling_numbas_runtime():
+    pytest.importorskip("numba")
+    python("-c", RUNTIME)
+    assert python("-c", RUNTIME) == "False"
 
 
 @pytest.fixture
