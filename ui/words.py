@@ -1,6 +1,5 @@
 """Words and numbers that the OLED, the terminal and the page share."""
 
-import math
 from collections.abc import Sequence
 
 from dsp.reading import Reading, Status
@@ -24,7 +23,7 @@ STATUS_TEXTS = {
 
 def whole(value: float) -> int:
     """A vital as every screen shows it and the alarms judge it. The page has only one decimal."""
-    return math.floor(round(float(value), 1) + 0.5)
+    return (round(10 * value) + 5) // 10
 
 
 def shown(value: float | None, decimals: int = 0) -> str:

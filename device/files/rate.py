@@ -27,8 +27,9 @@ class Step:
 def stamps(times: Signal, before: float = math.nan) -> tuple[Signal, Signal]:
     """The rows at which the time changes, and its values there. A packet's rows share a stamp."""
     rows = np.flatnonzero(np.isfinite(times))
-    rows = rows[np.diff(times[rows], prepend=before) != 0]
-    return rows.astype(float), times[rows]
+    known = times[rows]
+    new = known != np.concatenate(([before], known[:-1]))
+    return rows[new].astype(float), known[new]
 
 
 def fit_step(rows: Signal, times: Signal) -> Step | None:

@@ -106,7 +106,8 @@ class Timeline:
         while len(self._rows) < count:
             if (more := next(self._source, None)) is None:
                 return False
-            more = more[np.isfinite(more).any(axis=1)]  # the stamps around will show such a row
+            if not (known := np.isfinite(more)).all():
+                more = more[known.any(axis=1)]  # the stamps around will show an empty row
             self._rows = np.concatenate((self._rows, more)) if len(self._rows) else more
         return True
 

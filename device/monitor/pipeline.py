@@ -1,5 +1,7 @@
 """Blocks in, readings and alarms out: the one path for the device, a replay and `analyze`."""
 
+from functools import cache
+
 from device.config.alarms import AlarmSettings
 from device.errors import BadInput
 from device.monitor.alarms.machine import Alarms
@@ -17,6 +19,12 @@ _UNUSABLE = (
 )
 
 
+@cache
+def _meaning(flags: Flag) -> tuple[bool, Status | None]:
+    """Whether the gain has changed, and why the block cannot be used."""
+    return Flag.GAIN_CHANGED in flags, next((why for flag, why in _UNUSABLE if flag in flags), None)
+
+
 class Pipeline:
     def __init__(self, settings: Settings, alarms: AlarmSettings) -> None:
         self.oximeter: Oximeter | None = None  # made for the first block's rate
@@ -32,13 +40,13 @@ class Pipeline:
             except ValueError as error:
                 raise BadInput(str(error)) from None
         self._has_spo2 |= block.red is not None and self._settings.polarity == "light"
-        flags = block.flags
+        gain_changed, unusable = _meaning(block.flags)
         readings = self.oximeter.push(
             block.ir,
             block.red,
             lost=block.lost,
-            gain_changed=Flag.GAIN_CHANGED in flags,
-            unusable=next((status for flag, status in _UNUSABLE if flag in flags), None),
+            gain_changed=gain_changed,
+            unusable=unusable,
             rate_hz=block.rate_hz,
         )
         return [(reading, self._alarms.update(reading, self._has_spo2)) for reading in readings]

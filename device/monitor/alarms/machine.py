@@ -46,7 +46,7 @@ class _LimitWatch:
         self.beyond = depth > 0
         if self.beyond:
             self._worsen(depth, sure=reading.status is Status.OK)
-        else:
+        elif self.alarm or self._beyond_s or self._spent:
             self._recover(-depth)
 
     def _assume_no_better(self, status: Status) -> None:
@@ -236,4 +236,4 @@ class Alarms:
         alarms = [watch.alarm for watch in self._watches if watch.alarm]
         if self._pulse.alarm:  # a stopped pulse explains the missing numbers
             alarms = [alarm for alarm in alarms if alarm.name != table.POOR_SIGNAL.name]
-        return tuple(sorted(alarms, key=lambda alarm: -alarm.priority))
+        return tuple(sorted(alarms, key=lambda alarm: -alarm.priority)) if alarms else ()
