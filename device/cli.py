@@ -72,6 +72,8 @@ def _about(
 def main() -> None:
     # Our matrices are tiny: more threads would only cost memory and spin on other cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Our kernels run no faster at numba's higher levels, which take longer to compile.
+    os.environ.setdefault("NUMBA_OPT", "1")
     # Importing and compiling make millions of objects that last, and each search walks them.
     gc.set_threshold(10_000)
     with contextlib.suppress(OSError):

@@ -11,7 +11,6 @@ from dsp.contact import Contact
 from dsp.events import EventDetector
 from dsp.pulse.beats import GOOD_LIKENESS, TIME
 from dsp.pulse.estimator import Estimate, Estimator
-from dsp.pulse.evidence import WINDOW
 from dsp.pulse.explain import Explanation, explain
 from dsp.reading import RATE_HZ, Beat, Polarity, Reading, Signal, Status
 from dsp.resample import Resampler, Second
@@ -26,6 +25,8 @@ _SETTLED_S = 0.6  # by then enough of a beat has passed to judge its shape
 _SAME_BEAT_S = 0.19  # under the shortest beat
 _MOST_NEW = 8  # beats in one second and the time to settle
 _EMPTY = "the probe is empty"
+# For a reading that has not been handed out yet. A copy would take five times as long.
+_fill_in = object.__setattr__
 
 
 @dataclass(frozen=True)
@@ -54,9 +55,7 @@ class Oximeter:
         self._estimator = Estimator(self.settings.averaging_s)
         self.breathing = Breathing(sample_rate_hz=rate_hz)
         self._events = EventDetector(self._light, self.settings.irregular_breathing)
-        # The unbroken signal up to now: a row that marks holes, then a row for each channel.
-        self._window = np.zeros((2, 0))
-        self._kept = max(WINDOW, round(self.settings.averaging_s * RATE_HZ)) - RATE_HZ
+        self._rows = 2  # of the last second: one more with red
         self._t = 0
         self._last_beat_s = 0.0
         self._latest = Estimate(Status.SEARCHING)
@@ -103,16 +102,13 @@ class Oximeter:
         readings = list(map(self._with_pulse, seconds, estimates))
         for reading in readings:
             breath = self.breathing.update(reading)
-            _fill_in(
-                reading,
-                resp_bpm=None if reading.pulse_bpm is None else breath.rate_bpm,
-                breaths_s=breath.times_s,
-                breath_regularity=breath.regularity,
-                breathless=breath.breathless,
-            )
+            _fill_in(reading, "resp_bpm", None if reading.pulse_bpm is None else breath.rate_bpm)
+            _fill_in(reading, "breaths_s", breath.times_s)
+            _fill_in(reading, "breath_regularity", breath.regularity)
+            _fill_in(reading, "breathless", breath.breathless)
         for reading in readings:
             if events := self._events.update(reading):
-                _fill_in(reading, events=events)
+                _fill_in(reading, "events", events)
         return readings
 
     def _estimates(self, seconds: list[Second]) -> list[Estimate]:
@@ -122,10 +118,10 @@ class Oximeter:
         fastest_bpm = 60 * self._rate_hz / _SAMPLES_A_BEAT
         for second in seconds:
             rows, broken = len(second.rows), self._contact.broken(second)
-            afresh = broken or second.unusable is Status.NO_FINGER or rows != len(self._window)
+            afresh = broken or second.unusable is Status.NO_FINGER or rows != self._rows
             if afresh or second.unusable:
                 estimates += self._estimator.update(run, fastest_bpm)
-                run, self._window = [], np.zeros((rows, 0))
+                run, self._rows = [], rows
             if afresh:
                 self._estimator = Estimator(self.settings.averaging_s)
             if second.unusable or broken:
@@ -136,8 +132,7 @@ class Oximeter:
                 else:  # a monitor's flat line
                     estimates.append(Estimate(Status.NO_FINGER, _EMPTY))
             else:
-                self._window = np.concatenate((self._window[:, -self._kept :], second.rows), 1)
-                run.append(self._window)
+                run.append(second.rows)
         return estimates + self._estimator.update(run, fastest_bpm)
 
     def _with_pulse(self, second: Second, estimate: Estimate) -> Reading:
@@ -178,9 +173,3 @@ class Oximeter:
                 beats.append(Beat(time_s, foot_s, peak_s, *sizes, likeness, accepted))
                 self._last_beat_s = time_s
         return tuple(beats)
-
-
-def _fill_in(reading: Reading, **fields: object) -> None:
-    """For a reading that has not been handed out yet. A copy would take five times as long."""
-    for name, value in fields.items():
-        object.__setattr__(reading, name, value)

@@ -21,16 +21,8 @@ def flat(table: NDArray[np.floating]) -> Floats:
     return np.append(table, np.zeros(_LANES)).astype(np.float32)
 
 
-def products(rows: Floats, table: Floats, step: int, out: Floats) -> None:
-    """Fill `out[r, j]` with `rows[r]` times the table from `j * step` on. Rows come in fives.
-
-    A step of 1 slides the rows along the table. numpy spends longer repacking a large table than
-    multiplying it by so few rows.
-    """
-    if COMPILED:
-        _by_fives(rows, table, step, out)
-    else:
-        np.matmul(rows, sliding_window_view(table, rows.shape[1])[::step][: out.shape[1]].T, out)
+def _by_numpy(rows: Floats, table: Floats, step: int, out: Floats) -> None:
+    np.matmul(rows, sliding_window_view(table, rows.shape[1])[::step][: out.shape[1]].T, out)
 
 
 @kernel
@@ -44,6 +36,11 @@ def _by_fives(rows: Floats, table: Floats, step: int, out: Floats) -> None:
                 a, b, c = a + x * rows[r, k], b + x * rows[r + 1, k], c + x * rows[r + 2, k]
                 d, e = d + x * rows[r + 3, k], e + x * rows[r + 4, k]
             out[r, j], out[r + 1, j], out[r + 2, j], out[r + 3, j], out[r + 4, j] = a, b, c, d, e
+
+
+# Fill `out[r, j]` with `rows[r]` times the table from `j * step` on. A step of 1 slides the rows
+# along the table. Rows come in fives: for so few, numpy spends longer repacking than multiplying.
+products = _by_fives if COMPILED else _by_numpy
 
 
 @kernel

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from dsp import consistency
 from dsp.breathing.stretch import GRID_HZ, GRID_S, Singles, Stretch
-from dsp.kernel import kernel
+from dsp.kernel import kernel, times
 from dsp.reading import Signal
 
 Phasors = NDArray[np.complex128]
@@ -34,6 +34,7 @@ ABRUPT, FASTEST, SLOWEST_BPM, SHALLOWEST_OFF_TUNE = 1.7, 0.42, 9.0, 0.55
 LEARNING = 0.05
 # No waveform is taken to be more faithful than this, or one would silence the rest.
 LEAST_NOISE = 0.1
+_FIRST_S = float(GRID_S[0])
 _FAINT = 0.003  # of the pulse's height or interval
 REGULARITY_OF = 8  # breaths
 # Breathing has paused after this many breaths' time without one, and no sooner than this.
@@ -45,7 +46,7 @@ class BreathTimer:
         """Learn the template from the stretch, and time breaths from `after_s` on."""
         self.rate_bpm = rate_bpm
         end_s = stretch.last_s - AHEAD * _wavelet(self.rate_bpm, stretch)[0]
-        start_s = max(stretch.now_s + GRID_S[0], end_s - 240 / rate_bpm)
+        start_s = max(stretch.now_s + _FIRST_S, end_s - 240 / rate_bpm)
         times_s = np.linspace(start_s, end_s, 4 * STEPS)
         phasors = _phasors(stretch, times_s, self.rate_bpm)
         self._power = np.mean(np.abs(phasors) ** 2, axis=0) + 1e-18
@@ -53,7 +54,8 @@ class BreathTimer:
         steady = np.abs(np.exp(-2j * math.pi * rate_bpm / 60 * times_s) @ phasors)
         lead = phasors[:, np.argmax(steady / np.sqrt(self._power + _FAINT**2))]
         self._template = np.exp(-1j * np.angle(lead)) @ phasors / len(lead)
-        self._filter = _matched(self._template, self._power)
+        self._filter = np.empty_like(self._template)
+        _learn(self._template, 1 + 0j, 0.0, self._template, self._power, self._filter)
         self.last_s = after_s  # the latest breath
         self._seen_s = max(end_s - 120 / rate_bpm, after_s)  # how far breaths have been looked for
         self.quiet_s = 0.0  # good signal without a breath
@@ -70,7 +72,7 @@ class BreathTimer:
 
     def advance(self, stretch: Stretch) -> tuple[float, ...]:
         """The breaths that the newest beats show."""
-        step_s, first_s = 60 / self.rate_bpm / STEPS, stretch.now_s + GRID_S[0]
+        step_s, first_s = 60 / self.rate_bpm / STEPS, stretch.now_s + _FIRST_S
         self._unbroken &= bool(first_s < self._seen_s)
         end_s = stretch.last_s - AHEAD * _wavelet(self.rate_bpm, stretch)[0]
         times_s = np.arange(max(self._seen_s, first_s) + step_s, end_s, step_s)
@@ -88,7 +90,8 @@ class BreathTimer:
             if before < 0 <= self._phase < before + math.pi and abs(wave) >= SHALLOWEST:
                 breath_s = time_s - step_s * self._phase / (self._phase - before)
                 if breath_s > self.last_s + 2 * step_s:
-                    self._learn(columns[i] * (abs(wave) / wave))
+                    turn = abs(wave) / wave
+                    _learn(columns[i], turn, LEARNING, self._template, self._power, self._filter)
                     self._note(breath_s, abs(wave))
                     found.append(breath_s)
         return tuple(found)
@@ -102,12 +105,6 @@ class BreathTimer:
                 if abs(wave) > SHALLOWEST_OFF_TUNE:
                     return wave
         return None
-
-    def _learn(self, breath: Phasors) -> None:
-        """Move the template toward a breath that has been turned in step with it."""
-        self._template += LEARNING * (breath - self._template)
-        self._power += LEARNING * (abs(breath) ** 2 - self._power)
-        self._filter = _matched(self._template, self._power)
 
     def _note(self, breath_s: float, depth: float) -> None:
         if self._unbroken:
@@ -130,9 +127,8 @@ def _wavelet(rate_bpm: float, stretch: Stretch) -> tuple[float, float]:
 def _phasors(stretch: Stretch, times_s: Signal, rate_bpm: float) -> Phasors:
     """A row for each time, and a column for each waveform."""
     scale_s, omega0 = _wavelet(rate_bpm, stretch)
-    places = (times_s - (stretch.now_s + GRID_S[0])) * GRID_HZ
-    parts = np.zeros((len(places), 2 * (len(stretch.waveforms) - 1)))
-    _transform(stretch.waveforms, places, scale_s * GRID_HZ, omega0, parts)
+    parts = np.zeros((len(times_s), 2 * (len(stretch.waveforms) - 1)))
+    _transform(stretch.waveforms, stretch.now_s + _FIRST_S, times_s, scale_s, omega0, parts)
     return parts.view(complex)
 
 
@@ -140,33 +136,54 @@ def _width(values: deque[float]) -> float:
     """The narrowest fixed band that holds most of the values in one run."""
     listed, run, needed = list(values), math.ceil(0.7 * len(values)), math.inf
     for i in range(len(listed) - run + 1):
-        one = sorted(listed[i : i + run])
-        needed = min(needed, max(one[-1] / listed[i], listed[i] / one[0]) - 1)
+        first, one = listed[i], sorted(listed[i : i + run])
+        needed = min(needed, max(one[-1] / first, first / one[0]) - 1)
     return consistency.band_for(needed)
 
 
-def _matched(template: Phasors, power: Signal) -> Phasors:
-    """The weights that add the waveforms in step, so that a usual breath gives 1."""
-    coherent = abs(template) ** 2
-    weights = 1 / ((1 + LEAST_NOISE) * power - coherent + 0.1 * _FAINT**2)
-    return np.asarray(template.conj() * weights / (weights.dot(coherent) + 1e-18))
+@kernel
+def _learn(
+    breath: Phasors, turn: complex, share: float, template: Phasors, power: Signal, weights: Phasors
+) -> None:
+    """Move the template by a share toward a breath, which `turn` brings in step with it.
+
+    Then fill in the weights that add the waveforms in step, so that a usual breath gives 1.
+    """
+    total = 1e-18
+    for w in range(len(template)):
+        new, old = times(breath[w], turn), template[w]
+        x, y = old.real + share * (new.real - old.real), old.imag + share * (new.imag - old.imag)
+        power[w] += share * (new.real * new.real + new.imag * new.imag - power[w])
+        weight = 1 / ((1 + LEAST_NOISE) * power[w] - x * x - y * y + 0.1 * _FAINT * _FAINT)
+        template[w], weights[w] = complex(x, y), complex(weight * x, -weight * y)
+        total += weight * (x * x + y * y)
+    for w in range(len(weights)):
+        weights[w] = times(weights[w], complex(1 / total, 0.0))
 
 
 @kernel
 def _transform(
-    waveforms: Singles, places: Signal, scale: float, omega0: float, parts: Signal
+    waveforms: Singles,
+    first_s: float,
+    times_s: Signal,
+    scale_s: float,
+    omega0: float,
+    parts: Signal,
 ) -> None:
-    """The two parts of each waveform's Morlet coefficient at each place, or zeros in a cut."""
-    covered = waveforms[-1]
-    for p in range(len(places)):
-        if not covered[min(int(places[p]), len(covered) - 1)]:
+    """The two parts of each waveform's Morlet coefficient at each time, or zeros in a cut."""
+    covered, scale, level = waveforms[-1], scale_s * GRID_HZ, math.exp(-omega0 * omega0 / 2)
+    step = complex(math.cos(omega0 / scale), math.sin(omega0 / scale))
+    for p in range(len(times_s)):
+        place = (times_s[p] - first_s) * GRID_HZ
+        if not covered[min(int(place), len(GRID_S) - 1)]:
             continue
-        first = max(int(places[p] - 3 * scale), 0)
-        for k in range(first, min(int(places[p] + 3 * scale) + 1, len(covered))):
-            u = (k - places[p]) / scale
+        first = max(int(place - 3 * scale), 0)
+        angle = omega0 * (first - place) / scale
+        turn = complex(math.cos(angle), math.sin(angle))
+        for k in range(first, min(int(place + 3 * scale) + 1, len(covered))):
+            u = (k - place) / scale
             bell = math.exp(-u * u / 2) * 0.8 / scale
-            real = bell * (math.cos(omega0 * u) - math.exp(-omega0 * omega0 / 2))
-            imaginary = -bell * math.sin(omega0 * u)
+            real, imaginary, turn = bell * (turn.real - level), -bell * turn.imag, times(turn, step)
             for w in range(len(waveforms) - 1):
                 parts[p, 2 * w] += real * waveforms[w, k]
                 parts[p, 2 * w + 1] += imaginary * waveforms[w, k]

@@ -42,16 +42,16 @@ _ALIKE_RUN, _OVERDUE_PERIODS = 0.85, 1.5  # noise gives a few upstrokes, but not
 
 
 def slopes_of(waves: Signal) -> Signal:
-    """Each row's smoothed derivative, per sample. It passes up to about 7 Hz."""
+    """The smoothed derivative of one or two rows, per sample. It passes up to about 7 Hz."""
     slopes = np.zeros(waves.shape)
-    _differentiate(waves, slopes)
+    _differentiate(waves[0], waves[-1], slopes)
     return slopes
 
 
 @kernel
-def _differentiate(waves: Signal, slopes: Signal) -> None:
-    for row in range(len(waves)):
-        wave, slope = waves[row], slopes[row]
+def _differentiate(ir: Signal, red: Signal, slopes: Signal) -> None:
+    for row in range(len(slopes)):
+        wave, slope = red if row else ir, slopes[row]
         for i in range(len(wave) - 4):
             slope[i + 2] = 0.2 * (wave[i + 4] - wave[i]) + 0.1 * (wave[i + 3] - wave[i + 1])
 

@@ -61,7 +61,9 @@ class Cell:
         self._to_cell = np.zeros((len(weights["cell"]), RATES), np.float32)
         self._seen, self._weighed = self._to_weigh[:width], self._to_cell[:width]
         self._cells = self._to_cell[width : width + state]
-        self._to_whole = np.zeros(len(weights["whole"]), np.float32)
+        self._to_rate = self._to_cell[: width + state]
+        self._to_whole = np.zeros((len(weights["whole"]), 1), np.float32)
+        self._overall, self._told = np.split(self._to_whole[:, 0], [len(weights["see_overall"])])
         self._whole = self._to_whole[-len(weights["verdict"]) :]  # it reads its own last state
         self._known = np.zeros(3, np.float32)
         self._among_zeros = np.zeros(RATES + _NEIGHBOURS.shape[1], np.float32)
@@ -69,24 +71,22 @@ class Cell:
         self._around = np.zeros((len(_NEIGHBOURS), RATES), np.float32)
 
     def update(self, view: View) -> Belief:
-        w, whole, to_whole, overall = self._weights, self._whole, self._to_whole, view.overall
+        w, whole, belief, cells = self._weights, self._whole[:, 0], self._belief, self._cells
+        self._overall[:] = view.overall
         drive = w["see"].dot(view.at_rate)
-        rectify(drive, w["see_overall"], overall, w["see_overall_bias"], self._seen)
-        told = to_whole[len(overall) :]
-        to_whole[: len(overall)] = overall
+        rectify(drive, w["see_overall"], view.overall, w["see_overall_bias"], self._seen)
         products(_NEIGHBOURS, self._among_zeros, 1, self._around)
-        around = self._around[: len(_BELLS)]
-        _recall(self._belief, around, view.lines, self._known, self._to_weigh, self._cells, told)
-        _renew(whole[:, None], w["whole"].dot(to_whole)[:, None], w["whole_bias"])
+        _recall(belief, self._around, view.lines, self._known, self._to_weigh, cells, self._told)
+        _renew(self._whole, w["whole"].dot(self._to_whole), w["whole_bias"])
 
         drive = w["weigh"].dot(self._to_weigh)
         rectify(drive, w["weigh_whole"], whole, w["weigh_whole_bias"], self._weighed)
-        _renew(self._cells, w["cell"].dot(self._to_cell), w["cell_bias"])
-        _pass_on(self._to_cell, len(self._cells))
+        _renew(cells, w["cell"].dot(self._to_cell), w["cell_bias"])
+        _pass_on(self._to_cell, len(cells))
 
-        rates = w["rate"][0].dot(self._to_cell[: w["rate"].size])
+        rates = w["rate"].dot(self._to_rate)[0]
         no_pulse, moving = _conclude(rates, w["verdict"], whole, w["verdict_bias"])
-        self._belief[:] = rates
+        belief[:] = rates
         return Belief(rates, no_pulse, moving)
 
 
@@ -106,7 +106,7 @@ def _recall(
     known. The summary gets each row's rms, three figures of the belief, and the rows and cells as
     the belief weighs them.
     """
-    width, rates = len(out) - len(around) - len(lines), len(belief)
+    width, rates = len(out) - len(_BELLS) - len(lines), len(belief)
     for k in range(width):
         power = believed = np.float32(0)
         for i in range(rates):
@@ -117,7 +117,7 @@ def _recall(
         for i in range(rates):
             believed += cells[k, i] * belief[i]
         summary[2 * width + 3 + k] = believed
-    for k in range(len(around)):
+    for k in range(len(_BELLS)):
         for i in range(rates):
             out[width + k, i] = 2 * math.sqrt(around[k, i] + 1e-4)
     total = sure = size = colour = 0.0

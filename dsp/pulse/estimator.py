@@ -10,7 +10,7 @@ from dsp.product import Floats
 from dsp.pulse import beats
 from dsp.pulse.alternans import alternates
 from dsp.pulse.cell import Belief, Cell, shipped_weights
-from dsp.pulse.evidence import PROMINENT, Evidence, View
+from dsp.pulse.evidence import PROMINENT, WINDOW, Evidence, View
 from dsp.pulse.grid import BPM
 from dsp.pulse.saturation import Saturation
 from dsp.reading import RATE_HZ, Signal, Status
@@ -49,6 +49,7 @@ class Estimate(NamedTuple):
 class Estimator:
     def __init__(self, averaging_s: float) -> None:
         self._averaging_s = averaging_s
+        self._longest = max(WINDOW, round(averaging_s * RATE_HZ))
         self._pulse_rms = 0.0  # of its slope, as it was while shown and still
         self._lost = False  # the pulse has stopped, and the signal has stayed quiet since
         self.interrupt()
@@ -58,9 +59,16 @@ class Estimator:
         self._evidence, self._cell = Evidence(), Cell(shipped_weights())
         self._saturation = Saturation(self._averaging_s)
         self._quiet_s = self._unseen_s = 0
+        self._before: list[Signal] = []  # the last window, if there is one
 
-    def update(self, windows: list[Signal], fastest_bpm: float) -> list[Estimate]:
-        """Take the unbroken signal after each second: a row that marks holes, then the channels."""
+    def update(self, seconds: list[Signal], fastest_bpm: float) -> list[Estimate]:
+        """Take the next unbroken seconds. Each has a row that marks holes, then the channels."""
+        if not seconds:
+            return []
+        joined = np.concatenate(self._before + seconds, 1)
+        ends = range(joined.shape[1], 0, -RATE_HZ)[len(seconds) - 1 :: -1]
+        windows = [joined[:, max(end - self._longest, 0) : end] for end in ends]
+        self._before = windows[-1:]
         views = [self._evidence.update(window) for window in windows]
         beliefs = [self._cell.update(view) for view in views]
         return [self._judge(*one, fastest_bpm) for one in zip(windows, views, beliefs, strict=True)]

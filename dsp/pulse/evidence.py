@@ -84,11 +84,11 @@ class Evidence:
         self._power = np.zeros((_WAVES, padded(len(LINES_BPM))), np.float32)
         self._sizes = np.zeros_like(self._spectra[0])
         self._sums = np.zeros((_WAVES + 2, len(LINES_BPM) + 1))
+        self._halves = (*self._folded, *self._spectra[:, :_WAVES], *self._combs)
 
     def update(self, window: Signal) -> View:
         """Take the unbroken signal after each second: a row that marks holes, then the channels."""
-        recent = np.ascontiguousarray(window[:, -WINDOW:])
-        holes, waves = recent[0], recent[1:]
+        holes, waves = window[0, -WINDOW:], window[1:, -WINDOW:]
         slopes = beats.slopes_of(waves)
         slope, kept, spectra, combs = slopes[0], self._kept, self._spectra, self._combs
         upstrokes = beats.upstrokes(waves[0], slope)
@@ -96,12 +96,13 @@ class Evidence:
         overall = np.zeros(_OVERALL_ROWS, np.float32)
         _level(slopes, holes, counts, kept, self._samples, self._folded, overall)
 
-        products(self._folded[0], _COSINES, _HALF, spectra[0, :_WAVES])
-        products(self._folded[1], _SINES, _HALF, spectra[1, :_WAVES])
+        even, odd, real, imaginary, combed, in_band = self._halves
+        products(even, _COSINES, _HALF, real)
+        products(odd, _SINES, _HALF, imaginary)
         power, sizes = self._power, self._sizes
         _lengthen(spectra, power, sizes, self._sums)
-        products(power, _COMB, 1, combs[0])
-        products(power, _BAND, 1, combs[1])
+        products(power, _COMB, 1, combed)
+        products(power, _BAND, 1, in_band)
 
         at_rate, lines = np.empty((_RATE_ROWS, RATES), np.float32), np.empty((2, RATES), np.float32)
         _weigh(spectra, sizes, self._sums, combs, counts, kept, self._usual, at_rate, lines)

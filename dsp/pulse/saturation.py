@@ -49,7 +49,7 @@ class Saturation:
     def _fitted(self, waves: Signal, bpm: float) -> float | None:
         """The sine saturation transform, over the whole beats in the averaging time."""
         length = max(self._length, round(60 * RATE_HZ / bpm) + 1)
-        slopes = slopes_of(whole_cycles(waves[:, -length:], bpm).copy())
+        slopes = slopes_of(whole_cycles(waves[:, -length:], bpm))
         ir, red = slopes[0], slopes[1]
         rms, _, stray = split(ir, red)
         if stray > _NOISIEST * rms * (len(ir) / RATE_HZ) ** 0.5:
