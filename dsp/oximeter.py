@@ -18,7 +18,7 @@ from dsp.resample import Resampler, Second
 MIN_AVERAGING_S, MAX_AVERAGING_S = 2, 16
 
 # A long block passes each stage so many seconds at a time, which keeps the processor's caches warm.
-_GROUP_S = 60
+_GROUP_S = 180
 _SAMPLES_A_BEAT = 4  # with fewer, a pulse's overtone folds down onto it or under it
 
 _SETTLED_S = 0.6  # by then enough of a beat has passed to judge its shape

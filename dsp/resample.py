@@ -186,7 +186,7 @@ def _fault(state: Signal, count: float, light: bool, rate_hz: float) -> int:
     state[_HIGHEST] = max(state[_HIGHEST], count)
     full = count == state[_HIGHEST] and count >= 1023 and math.log2(count + 1) % 1 == 0
     state[_AT_TOP] = state[_AT_TOP] + 1 if full else 0
-    return _CLIPPED if state[_AT_TOP] > max(_FLAT_TOP_S * rate_hz, 2) else 0
+    return _CLIPPED if state[_AT_TOP] > max(_FLAT_TOP_S * rate_hz, 2.0) else 0
 
 
 @kernel
@@ -213,7 +213,7 @@ def _resample(
             fault = _fault(red, counts[1, i], light, rate_hz)
         if fault:
             shared[_HOLE] += 1
-            if reason or fault == _CLIPPED or shared[_HOLE] > max(_HOLE_S * rate_hz, 1):
+            if reason or fault == _CLIPPED or shared[_HOLE] > max(_HOLE_S * rate_hz, 1.0):
                 ir[_LAST] = red[_LAST] = np.nan
                 shared[_REASON] = fault
         else:
@@ -224,7 +224,8 @@ def _resample(
             stepped = _follow(ir, value, decay)
             if two:
                 stepped |= _follow(red, -math.log(counts[1, i]), decay)
-            shared[_STEPPED] = max(shared[_STEPPED], stepped)
+            if stepped:
+                shared[_STEPPED] = 1.0
         _smooth(ir, sections)
         _smooth(red, sections)
         end = origin_s * RATE_HZ + (count + i + 1) * stride  # in output samples

@@ -7,7 +7,7 @@ import numpy as np
 
 from drivers.block import Block, Flag
 
-BLOCK_SAMPLES = 8192
+BLOCK_SAMPLES = 16_384
 LOST_S = 60  # a long gap is handed on in pieces, so that its readings need not all wait in memory
 
 

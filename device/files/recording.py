@@ -83,6 +83,8 @@ class Recording:
         self.start, self.share_read = samples.start, samples.share_read
         self.channels = samples.channels
         stretches = self._in_time(samples)
+        if self.share_read() is not None:  # a pipe's rows must not wait for later ones
+            stretches = _joined(stretches)
         first, head = _take_head(stretches, round(counts.HEAD_S * self.rate_hz))
         if not len(head):
             raise BadInput("it holds no samples; give a file with one sample a line")
@@ -198,6 +200,23 @@ class Recording:
 def _files_of(path: Path) -> list[Path]:
     header = wfdb_header(path)
     return record_files(header) if header else [path]
+
+
+def _joined(stretches: Iterator[Stretch]) -> Iterator[Stretch]:
+    """Neighbours at one rate as one, since every later step is quicker on long blocks."""
+    held: list[Stretch] = []  # one at most
+    try:
+        for stretch in stretches:
+            fits = held and len(held[0].samples) + len(stretch.samples) <= BLOCK_SAMPLES
+            if fits and not stretch.lost and stretch.rate_hz == held[0].rate_hz:
+                held = [replace(held[0], samples=np.vstack((held[0].samples, stretch.samples)))]
+            else:
+                yield from held
+                held = [stretch]
+    except BadInput:  # what came before the damage still counts
+        yield from held
+        raise
+    yield from held
 
 
 def _take_head(stretches: Iterator[Stretch], count: int) -> tuple[list[Stretch], Signal]:

@@ -116,9 +116,8 @@ class Evidence:
 
         np.log(planes[:3], out=planes[:3])
         self._counts += 1
-        self._memory += (planes[2] - self._memory) * max(1 / self._counts, EVERY_S / MEMORY_S)
-        planes[3] = self._memory
-        np.dot(planes[2] + self._memory, _SURROUNDINGS, out=planes[4])
+        _remember(planes, self._memory, max(1 / self._counts, EVERY_S / MEMORY_S))
+        planes[4] = planes[4].dot(_SURROUNDINGS)
         _contrasts(planes, 60 / stretch.period_s, RATES_BPM, others)
         whole, newest = stretch.waveforms[-1, : GRID_S.size].dot(_COVERS).tolist()
         others[9] = math.log(stretch.unevenness + 0.01) + 3.5
@@ -201,6 +200,16 @@ def _phases(
             locks[i, r, 0] += news * (lock.real / size - locks[i, r, 0])
             locks[i, r, 1] += news * (lock.imag / size - locks[i, r, 1])
             others[3 + i, r] = 4 * math.hypot(locks[i, r, 0], locks[i, r, 1])
+
+
+@kernel
+def _remember(planes: Singles, memory: Singles, news: float) -> None:
+    """Add the long wavelet to the memory. The surroundings are then those of both together."""
+    for w in range(len(memory)):
+        for r in range(memory.shape[1]):
+            now, before = planes[2, w, r], memory[w, r]
+            planes[3, w, r] = memory[w, r] = kept = before + news * (now - before)
+            planes[4, w, r] = now + kept
 
 
 @kernel

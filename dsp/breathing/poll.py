@@ -6,9 +6,9 @@ breathing to be seen. training/breathing fits its weights.
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -77,8 +77,7 @@ def _hear(own: Singles, bias: Singles, heard: Singles, most: Singles) -> None:
             heard[row, r] = own[unit, r + offset]
 
 
-@dataclass(frozen=True, slots=True)
-class Opinion:
+class Opinion(NamedTuple):
     rate_bpm: float
     confidence: float  # the probability of this rate
 

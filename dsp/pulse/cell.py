@@ -60,7 +60,9 @@ class Cell:
         self._to_weigh = np.zeros((len(weights["weigh"]), RATES), np.float32)
         self._to_cell = np.zeros((len(weights["cell"]), RATES), np.float32)
         self._seen, self._weighed = self._to_weigh[:width], self._to_cell[:width]
-        self._cells = self._to_cell[width : width + state]
+        # The cells, then for each rate those of the rate under it, and of that over it.
+        self._cells, under, over = np.split(self._to_cell[width:], 3)
+        self._passed_on = (under[:, 1:], self._cells[:, :-1]), (over[:, :-1], self._cells[:, 1:])
         self._to_rate = self._to_cell[: width + state]
         self._to_whole = np.zeros((len(weights["whole"]), 1), np.float32)
         self._overall, self._told = np.split(self._to_whole[:, 0], [len(weights["see_overall"])])
@@ -82,7 +84,8 @@ class Cell:
         drive = w["weigh"].dot(self._to_weigh)
         rectify(drive, w["weigh_whole"], whole, w["weigh_whole_bias"], self._weighed)
         _renew(cells, w["cell"].dot(self._to_cell), w["cell_bias"])
-        _pass_on(self._to_cell, len(cells))
+        for to, source in self._passed_on:
+            to[...] = source
 
         rates = w["rate"].dot(self._to_rate)[0]
         no_pulse, moving = _conclude(rates, w["verdict"], whole, w["verdict_bias"])
@@ -142,14 +145,6 @@ def _renew(state: Floats, drive: Floats, bias: Floats) -> None:
             gate, new = drive[k, i] + bias[k], drive[n + k, i] + bias[n + k]
             gate, new = gate / math.sqrt(one + gate * gate), new / math.sqrt(one + new * new)
             state[k, i] += (half + half * gate) * (new - state[k, i])
-
-
-@kernel
-def _pass_on(rows: Floats, n: int) -> None:
-    """The last rows hold three times `n`: the cells, those of the rate under, and of that over."""
-    for k in range(len(rows) - 3 * n, len(rows) - 2 * n):
-        for i in range(rows.shape[1] - 1):
-            rows[k + n, i + 1], rows[k + 2 * n, i] = rows[k, i], rows[k, i + 1]
 
 
 @kernel

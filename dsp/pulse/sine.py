@@ -34,12 +34,11 @@ def fit_sine(wave: Signal, bpm: float) -> tuple[complex, float]:
 @kernel
 def refine_rate(wave: Signal, rough_bpm: float, step_bpm: float) -> float:
     """Search from coarse to fine: five trials `step_bpm` apart, then three at each half step."""
-    best, most = rough_bpm, fit_sine(wave, rough_bpm)[1]
-    reach = 2
+    best, (_, most), reach = rough_bpm, fit_sine(wave, rough_bpm), 2
     while step_bpm > 0.1:
         centre = best
         for k in range(-reach, reach + 1):
-            explained = fit_sine(wave, centre + k * step_bpm)[1] if k else 0.0
+            _, explained = fit_sine(wave, centre + k * step_bpm) if k else (0j, 0.0)
             if explained > most:
                 best, most = centre + k * step_bpm, explained
         reach, step_bpm = 1, step_bpm / 2
@@ -54,7 +53,7 @@ def sine_ratio(ir: Signal, red: Signal, bpm: float) -> float:
     """
     product, power = 0.0, 1e-300
     for harmonic in range(1, HARMONICS + 1):
-        x, y = fit_sine(ir, harmonic * bpm)[0], fit_sine(red, harmonic * bpm)[0]
+        (x, _), (y, _) = fit_sine(ir, harmonic * bpm), fit_sine(red, harmonic * bpm)
         product += x.real * y.real + x.imag * y.imag
         power += x.real * x.real + x.imag * x.imag
     return product / power
