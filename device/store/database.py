@@ -1,6 +1,7 @@
 """The database file: its format, and how it is opened, upgraded and set aside."""
 
 import contextlib
+import fcntl
 import itertools
 import os
 import sqlite3
@@ -79,7 +80,8 @@ def connect(path: Path) -> sqlite3.Connection:
         # Anything less lets a power cut take back commits since the last checkpoint.
         db.execute("PRAGMA synchronous = FULL")
         if version(db, path) < len(MIGRATIONS):
-            _migrate(db, path)
+            with _alone_in(path.parent):
+                _migrate(db, path)
     except BaseException:
         db.close()
         raise
@@ -159,6 +161,17 @@ def scalar(db: sqlite3.Connection, query: str, *values: object) -> int:
 def shrink(db: sqlite3.Connection) -> None:
     """Give free pages back to the file system."""
     db.executescript("PRAGMA incremental_vacuum; PRAGMA wal_checkpoint(TRUNCATE)")
+
+
+@contextlib.contextmanager
+def _alone_in(folder: Path) -> Iterator[None]:
+    """SQLite waits for no lock when it begins its log, so one of two new monitors would fail."""
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(descriptor)
 
 
 def _migrate(db: sqlite3.Connection, path: Path) -> None:

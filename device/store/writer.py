@@ -17,6 +17,8 @@ from ui.alarm_view import Alarm
 
 # Reading more than this from an SD card would hold up the first write for too long.
 VERIFY_UP_TO_BYTES = 64_000_000
+# A monitor only adds at the end, so SQLite's usual 2 MB would fill with pages that it never reads.
+CACHE_KB = 256
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ class Writer:
             self._inode = path.stat().st_ino
             self._db = database.connect(path)
             opened.callback(self._db.close)
+            self._db.execute(f"PRAGMA cache_size = -{CACHE_KB}")
             if verify and path.stat().st_size <= VERIFY_UP_TO_BYTES:
                 database.verify(self._db)
             self._cap = Cap(self._db, max_mb)
@@ -77,12 +80,9 @@ class Writer:
 
         Not if that name is still in use, or a third one is: it may be another person's monitor.
         """
-        host, found = (
-            host_name(),
-            self._db.execute("SELECT id, node FROM recordings ORDER BY number"),
-        )
-        named = False
-        for recording, node in found.fetchall():
+        host, named = host_name(), False
+        found = self._db.execute("SELECT id, node FROM recordings ORDER BY number").fetchall()
+        for recording, node in found:
             if node == self._run.node:
                 named = True
             elif node != host or named or recording in running:

@@ -1,5 +1,7 @@
 import os
 import stat
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from datetime import timedelta
@@ -10,6 +12,7 @@ import pytest
 from device.errors import BadInput, RunFailure
 from device.monitor.controls import Note, PauseAudio, SetLimits
 from device.monitor.update import Run
+from device.store import database
 from device.store.archive import Archive
 from device.store.writer import Writer
 from tests.device.store import made
@@ -119,6 +122,19 @@ def test_a_monitor_leaves_another_running_ones_readings_alone(tmp_path):
     first.close()
     assert len(second.undelivered(1, 10).result(60)) == 1
     second.close()
+
+
+def test_two_monitors_can_begin_a_store_at_the_same_moment(tmp_path):
+    def begin(path):
+        database.create(path)
+        together.wait()
+        with closing(database.connect(path)) as db:
+            return db.execute("PRAGMA journal_mode").fetchone()[0]
+
+    together = threading.Barrier(2)
+    with ThreadPoolExecutor(2) as pool:
+        for attempt in range(100):
+            assert list(pool.map(begin, [tmp_path / f"{attempt}.db"] * 2)) == ["wal", "wal"]
 
 
 def test_the_cap_drops_the_oldest_raw_samples_first(tmp_path):
