@@ -72,6 +72,12 @@ def wall_time(t: int, day_s: int) -> datetime:
     return EPOCH + timedelta(seconds=t + CLOCK_OFFSETS_S[4 * t // day_s % len(CLOCK_OFFSETS_S)])
 
 
+def own_mb(process: psutil.Process) -> float:
+    """Without files' pages: the system drops those when it likes, which could hide a leak."""
+    memory = process.memory_full_info()
+    return (memory.rss - memory.shared + memory.swap) / 1e6
+
+
 class Director:
     """An output that upsets the broker and the wall clock, and takes the node's measure."""
 
@@ -102,7 +108,7 @@ class Director:
             process = self._process
             row = self.gauges[t // SAMPLE_S - 1]
             row[:] = (
-                process.memory_info().rss / 1e6,
+                own_mb(process),
                 self._store_bytes() / 1e6,
                 process.num_fds(),
                 process.num_threads(),

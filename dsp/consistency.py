@@ -42,7 +42,7 @@ def fixed_band(values: Signal, width: float) -> Runs:
 
 
 def moving_band(values: Signal) -> Signal:
-    """For each value, the least width that puts it in a run, each in a band around the last."""
+    """For each value, the least width at which it is in a run. The band follows the values."""
     widths = np.empty(len(values))
     _moving_band(values, widths)
     return widths

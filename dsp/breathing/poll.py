@@ -54,10 +54,8 @@ def shipped_weights() -> Weights:
 def votes_of(evidence: Singles, weights: Weights) -> Singles:
     """The logarithm of the odds on each rate."""
     own = weights["first"].dot(evidence)
-    heard, most = (
-        np.zeros((SHARED * len(OFFSETS), _RATES), np.float32),
-        np.zeros(len(own), np.float32),
-    )
+    heard = np.zeros((SHARED * len(OFFSETS), _RATES), np.float32)
+    most = np.zeros(len(own), np.float32)
     _hear(own, weights["first_bias"], heard, most)
     second = weights["own"].dot(own) + weights["heard"].dot(heard)
     rectify(second, weights["overall"], most, weights["second_bias"].ravel(), second)

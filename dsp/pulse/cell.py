@@ -34,6 +34,7 @@ def neighbours(steps: Floats) -> Floats:
     return np.where(bells < 1e-6, 0, bells).astype(np.float32)
 
 
+# `products` takes its rows in fives.
 _NEIGHBOURS = np.zeros((10, padded(2 * _REACH + 1)), np.float32)
 _NEIGHBOURS[: len(_BELLS)] = neighbours(np.arange(_NEIGHBOURS.shape[1], dtype="f4") - _REACH)
 

@@ -66,7 +66,8 @@ class Estimator:
         if not seconds:
             return []
         joined = np.concatenate(self._before + seconds, 1)
-        ends = range(joined.shape[1], 0, -RATE_HZ)[len(seconds) - 1 :: -1]
+        first = joined.shape[1] - (len(seconds) - 1) * RATE_HZ
+        ends = range(first, joined.shape[1] + 1, RATE_HZ)
         windows = [joined[:, max(end - self._longest, 0) : end] for end in ends]
         self._before = windows[-1:]
         views = [self._evidence.update(window) for window in windows]

@@ -84,7 +84,7 @@ class Evidence:
         self._power = np.zeros((_WAVES, padded(len(LINES_BPM))), np.float32)
         self._sizes = np.zeros_like(self._spectra[0])
         self._sums = np.zeros((_WAVES + 2, len(LINES_BPM) + 1))
-        self._halves = (*self._folded, *self._spectra[:, :_WAVES], *self._combs)
+        self._views = (*self._folded, *self._spectra[:, :_WAVES], *self._combs)
 
     def update(self, window: Signal) -> View:
         """Take the unbroken signal after each second: a row that marks holes, then the channels."""
@@ -96,7 +96,7 @@ class Evidence:
         overall = np.zeros(_OVERALL_ROWS, np.float32)
         _level(slopes, holes, counts, kept, self._samples, self._folded, overall)
 
-        even, odd, real, imaginary, combed, in_band = self._halves
+        even, odd, real, imaginary, combed, in_band = self._views
         products(even, _COSINES, _HALF, real)
         products(odd, _SINES, _HALF, imaginary)
         power, sizes = self._power, self._sizes

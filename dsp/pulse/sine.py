@@ -34,7 +34,8 @@ def fit_sine(wave: Signal, bpm: float) -> tuple[complex, float]:
 @kernel
 def refine_rate(wave: Signal, rough_bpm: float, step_bpm: float) -> float:
     """Search from coarse to fine: five trials `step_bpm` apart, then three at each half step."""
-    best, (_, most), reach = rough_bpm, fit_sine(wave, rough_bpm), 2
+    best, reach = rough_bpm, 2
+    _, most = fit_sine(wave, best)
     while step_bpm > 0.1:
         centre = best
         for k in range(-reach, reach + 1):
