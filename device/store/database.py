@@ -75,7 +75,10 @@ def primary_code(error: Exception) -> int:
 def connect(path: Path) -> sqlite3.Connection:
     """Open a file that exists, and bring it to the current version."""
     uri = f"{path.absolute().as_uri()}?mode=rw"
-    db = sqlite3.connect(uri, timeout=BUSY_TIMEOUT_S, isolation_level=None, uri=True)
+    # Each length of batch is a statement of its own, and keeping them all would take megabytes.
+    db = sqlite3.connect(
+        uri, timeout=BUSY_TIMEOUT_S, isolation_level=None, uri=True, cached_statements=16
+    )
     try:
         # Anything less lets a power cut take back commits since the last checkpoint.
         db.execute("PRAGMA synchronous = FULL")
