@@ -91,14 +91,15 @@ class Resampler:
             self._shared[_NEW_GAIN] = self._shared[_STEPPED] = 1.0
         kept = self._partial.shape[1]
         out = np.empty((_ROWS, kept + int(counts.shape[1] * RATE_HZ / self._rate_hz) + 2))
-        out[:, :kept] = self._partial
+        if kept:
+            out[:, :kept] = self._partial
         timing = (self._origin_s, self._rate_hz, self._count, self._written - kept, kept)
         state = (self._sections, self._channels, self._shared)
         filled = _resample(counts, self._light, _REASONS.index(unusable), *timing, *state, out)
         self._count += counts.shape[1]
         self._written += filled - kept
         whole = filled // RATE_HZ * RATE_HZ
-        self._partial = out[:, whole:filled].copy()
+        self._partial = out[:, whole:filled]
         return [_second(out[:, i : i + RATE_HZ].copy()) for i in range(0, whole, RATE_HZ)]
 
 

@@ -1,5 +1,6 @@
 """Loading the compiled kernels before the first sample, so that none has to wait for them."""
 
+import gc
 import logging
 import threading
 
@@ -38,5 +39,6 @@ def warm_up(stop: threading.Event) -> None:
                     return
                 second = slice(start, start + _RATE_HZ)
                 oximeter.push(ir[second], red[second] if has_red else None)
+        gc.freeze()  # what numba has loaded lasts, and each full collection would walk through it
     finally:
         notice.cancel()
