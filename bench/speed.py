@@ -95,14 +95,24 @@ def main():
     }.items():
         line(name, min(cpu_s(work, pleth, RATE_HZ) for _ in range(REPEATS)), "s", ours)
 
-    print("One live update")
-    still, moving = live_ms(LIVE_S), live_ms(LIVE_S, shaking=shaking)
+    # The machine's speed drifts, so the two take turns, and each has its best round.
+    print(f"One live update, best of {REPEATS} rounds")
+    windows = [pleth[t * RATE_HZ :][: PEER_WINDOW_S * RATE_HZ] for t in range(60)]
+
+    def peer_ms(work):
+        return 1000 * np.mean([cpu_s(work, window, RATE_HZ) for window in windows])
+
+    ours, theirs = zip(
+        *[(live_ms(LIVE_S), peer_ms(heartpy.process)) for _ in range(REPEATS)], strict=True
+    )
+    still, moving = min(ours, key=np.mean), live_ms(LIVE_S, shaking=shaking)
     for name, times in {"oxipi": still, "oxipi, shaking": moving}.items():
         line(f"{name}: mean", times.mean(), "ms")
         line(f"{name}: 99th percentile", np.percentile(times, 99), "ms", times.mean())
-    windows = [pleth[t * RATE_HZ :][: PEER_WINDOW_S * RATE_HZ] for t in range(60)]
-    for name, work in {"HeartPy": heartpy.process, "NeuroKit2": neurokit2.ppg_process}.items():
-        mean_ms = 1000 * np.mean([cpu_s(work, window, RATE_HZ) for window in windows])
+    for name, mean_ms in {
+        "HeartPy": min(theirs),
+        "NeuroKit2": peer_ms(neurokit2.ppg_process),
+    }.items():
         line(f"{name}, {PEER_WINDOW_S} s window: mean", mean_ms, "ms", still.mean())
     for name, changes, compiled in (("", {}, still), (", shaking", {"shaking": shaking}, moving)):
         program = f"import bench.speed as s; print(s.live_ms({FALLBACK_S}, **{changes}).mean())"

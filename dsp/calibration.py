@@ -42,7 +42,7 @@ class Curve:
 
     def spo2(self, ratio: float) -> float:
         """SpO2 in percent. Beyond the table the end segments continue, down to 0 and up to 100."""
-        i = min(max(bisect(self.ratios, ratio), 1), len(self.ratios) - 1)
+        i = bisect(self.ratios, ratio, 1, len(self.ratios) - 1)
         (r0, r1), (s0, s1) = self.ratios[i - 1 : i + 1], self.saturations[i - 1 : i + 1]
         return min(max(s0 + (s1 - s0) * (ratio - r0) / (r1 - r0), 0.0), 100.0)
 

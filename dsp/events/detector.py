@@ -32,5 +32,5 @@ class EventDetector:
             self._baseline = BaselineWatch(reading.t, self._breaths.rate_between)
         disturbed = self._rhythm.uneven or bool(self._baseline and self._baseline.unsettled)
         events.append(self._breaths.update(reading, disturbed))
-        wanted = (event for event in events if event and event.kind != self._unwanted)
-        return (*wanted, *self._desaturation.update(reading))
+        events += self._desaturation.update(reading)
+        return tuple([event for event in events if event and event.kind != self._unwanted])
