@@ -187,6 +187,7 @@ def test_the_warm_up_leaves_no_kernel_to_compile_later():
             return {(k.__name__, str(signature)) for k in kernels for signature in k.signatures}
 
         warm_up(threading.Event())
+        gc.unfreeze()  # or the kernels would not be listed
         before = compiled()
         for name, rate_hz in [("tapping", 500), ("pulse_stop", 25), ("fibrillation", 100)]:
             red, ir = record(SCENARIOS[name], 130, rate_hz)
