@@ -64,7 +64,11 @@ def test_whichever_page_is_bad_only_its_rows_are_lost_and_none_is_made_up(sound,
         assert all(found[table] <= whole[table] for table in whole), page
         lost = whole["readings"] - found["readings"]
         assert len(lost) <= PAGE_BYTES // 50 and len(whole["raw"] - found["raw"]) <= 4, page
-        assert outcome.unreadable_pages or found == whole, page
+        if not outcome.unreadable_pages:
+            # A raw block's last page has no structure, so its loss is told in seconds alone.
+            raw_s = sum(last - first + 1 for _, first, last, *_ in whole["raw"] - found["raw"])
+            assert raw_s == sum(each.without_raw_s for each in outcome.recordings), page
+            assert not lost and found["journal"] == whole["journal"], page
         said = {
             (recording.id, seq)
             for recording in outcome.recordings
