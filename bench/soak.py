@@ -141,8 +141,8 @@ def soak(mock: Mock, hub: Hub, settings: StoreSettings, day_s: int) -> Director:
             with (
                 closing(FlatOut(job)) as source,
                 closing(Memory(folder.with_name("state.json"), alarms.limits)) as memory,
-                closing(StoreOutput(settings, run, setup, patient=True)) as store,
-                closing(MqttOutput(link, run, store, monitor.submit, patient=True)) as mqtt,
+                closing(StoreOutput(settings, run, setup, blocking=True)) as store,
+                closing(MqttOutput(link, run, store, monitor.submit, blocking=True)) as mqtt,
                 closing(PushOutput(PushSettings(urls=(phone.url,)))) as push,
             ):
                 for control in memory.recall():

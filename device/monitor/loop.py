@@ -1,6 +1,5 @@
 """The monitor loop: blocks from a source, through the pipeline, to every output."""
 
-import logging
 import math
 import threading
 from collections import deque
@@ -14,10 +13,9 @@ from device.monitor.hints import SwapHint
 from device.monitor.pipeline import Pipeline
 from device.monitor.source import BlockSource
 from device.monitor.update import Output, Run, Update
+from device.monitor.worker import Supervisor
 from drivers.block import Block
 from dsp import Reading, Settings
-
-log = logging.getLogger(__name__)
 
 # More than any person asks for in a second.
 MAX_CONTROLS = 100
@@ -43,7 +41,7 @@ class Monitor:
         self._pipeline = Pipeline(settings, alarms)
         self._script = deque(script)
         self._swap_hint = SwapHint("run oxipi setup, or set probe.swapped = true")
-        self._problems: dict[str, str] = {}
+        self._parts: dict[str, Supervisor] = {}
         # Shared with the threads that submit.
         self._lock = threading.Lock()
         self._limits = alarms.limits
@@ -78,7 +76,8 @@ class Monitor:
             self._report("sensor", block.fault)
             controls += self._obey(self.seconds + 1)
             for reading, alarms in self._pipeline.push(block):
-                problems = {o.name: o.problem for o in outputs if o.problem} | self._problems
+                parts: list[Output | Supervisor] = [*outputs, *self._parts.values()]
+                problems = {part.name: part.problem for part in parts if part.problem}
                 update = Update(self.run, self._now(), reading, alarms, tuple(controls), problems)
                 self._send(outputs, update, tuple(blocks))
                 self._react(reading, source)
@@ -115,7 +114,6 @@ class Monitor:
         self._report("probe", self._swap_hint.standing)
 
     def _report(self, name: str, problem: str) -> None:
-        if problem != self._problems.pop(name, ""):
-            log.warning("%s: %s", name, problem or "working again")
-        if problem:
-            self._problems[name] = problem
+        if name not in self._parts:
+            self._parts[name] = Supervisor(name)
+        self._parts[name].report(problem)

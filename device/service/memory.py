@@ -10,7 +10,7 @@ from device.config import Config
 from device.config.alarms import Limits, check_limits
 from device.monitor.controls import Arm, Control, SetLimits
 from device.monitor.update import Update
-from device.monitor.worker import Worker
+from device.monitor.worker import Queue
 from drivers.block import Block
 
 log = logging.getLogger(__name__)
@@ -46,7 +46,7 @@ class Memory:
     def __init__(self, path: Path, configured: Limits) -> None:
         self._path, self._configured = path, configured
         self._queued: _State | None = None
-        self._worker = Worker(self.name, self._write, capacity=1)
+        self._worker = Queue(self.name, self._write, capacity=1)
 
     def recall(self) -> list[Control]:
         """The controls that bring a new monitor to where the last one was."""

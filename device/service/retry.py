@@ -6,16 +6,17 @@ import threading
 from collections.abc import Callable, Iterator
 from typing import Generic, Protocol, TypeVar
 
+from device.errors import RunFailure, cause_of
 from device.monitor.source import BlockSource
 from device.monitor.update import Output, Update
+from device.monitor.worker import Worker
 from drivers.block import Block
-from drivers.clock import Clock, SystemClock
+from drivers.clock import Clock, SystemClock, VirtualClock
 from drivers.sensors.acquisition import fault_block
 from drivers.sensors.front_end import BLOCK_S
 
 log = logging.getLogger(__name__)
 
-RETRY_S = 3.0
 # Of the empty blocks that keep time. The sensor's own rate takes over when it comes.
 _RATE_HZ = 100.0
 
@@ -28,57 +29,51 @@ Part = TypeVar("Part", bound=_Closable)
 
 
 class _Opener(Generic[Part]):
-    """Tries once at once, and after that on a thread, since an attempt may hang."""
+    """Tries once at once. Its worker makes the later attempts, since one may hang."""
 
-    def __init__(self, open_part: Callable[[], Part]) -> None:
+    def __init__(self, name: str, open_part: Callable[[], Part], clock: Clock | None) -> None:
         self.part: Part | None = None
-        self.failure = ""
-        self._open, self._closed = open_part, False
-        self._lock = threading.Lock()
-        self._thread: threading.Thread | None = None
-        self.attempt()
-
-    def attempt(self) -> None:
-        try:
-            part = self._open()
-        except Exception as error:  # whatever is missing, monitoring goes on
-            self.failure = str(error).partition("\n")[0] or type(error).__name__
-            return
-        with self._lock:
-            if self._closed:
-                part.close()
-            else:
-                self.part = part
-
-    def attempt_aside(self) -> None:
-        if not (self._thread and self._thread.is_alive()) and self.part is None:
-            self._thread = threading.Thread(target=self.attempt, name="opener", daemon=True)
-            self._thread.start()
+        self._open, self._lock = open_part, threading.Lock()
+        self.worker = Worker(name, "opening", self._attempt, clock=clock)
+        self.worker.tick()
 
     def close(self) -> None:
         with self._lock:
-            self._closed = True
+            self.worker.close(timeout_s=0)
         if self.part is not None:
             self.part.close()
+
+    def _attempt(self) -> float:
+        if self.part is None and not self.worker.closing:
+            try:
+                part = self._open()
+            except Exception as error:
+                raise RunFailure(cause_of(error).partition("\n")[0]) from None
+            with self._lock:
+                if self.worker.closing:
+                    part.close()
+                else:
+                    self.part = part
+        if self.part is None:  # closed, but no better
+            raise RunFailure(self.worker.problem)
+        return math.inf
 
 
 class AwaitedOutput:
     def __init__(self, name: str, open_output: Callable[[], Output]) -> None:
         self.name = name
-        self._opener = _Opener(open_output)
+        self._opener = _Opener(name, open_output, None)
         if self._opener.part is None:
-            log.warning("%s: %s", name, self._opener.failure)
+            self._opener.worker.start()
 
     @property
     def problem(self) -> str:
         output = self._opener.part
-        return self._opener.failure if output is None else output.problem
+        return self._opener.worker.problem if output is None else output.problem
 
     def send(self, update: Update, blocks: tuple[Block, ...]) -> None:
         if (output := self._opener.part) is not None:
             output.send(update, blocks)
-        elif update.seq % math.ceil(RETRY_S) == 0:
-            self._opener.attempt_aside()
 
     def close(self) -> None:
         try:
@@ -100,23 +95,26 @@ class AwaitedSource:
         clock: Clock | None = None,
     ) -> None:
         self._speed, self._clock = speed, clock or SystemClock()
-        self._time_s = 0.0
-        self._opener = _Opener(lambda: open_source(self._time_s))
+        self._signal = VirtualClock()
+        # At full speed a thread would be outrun, so the delays are counted in signal.
+        self._opener = _Opener(
+            "",
+            lambda: open_source(self._signal.now_s()),
+            self._signal if speed is None else self._clock,
+        )
 
     def blocks(self) -> Iterator[Block]:
-        opener, began_s, retry_s = self._opener, self._clock.now_s(), RETRY_S
+        opener, worker, began_s = self._opener, self._opener.worker, self._clock.now_s()
+        if opener.part is None and self._speed is not None:
+            worker.start()
         while opener.part is None:
-            until_s = self._time_s + BLOCK_S
+            time_s = self._signal.now_s()
             if self._speed is not None:
-                self._clock.sleep(began_s + until_s / self._speed - self._clock.now_s())
-            yield fault_block(self._time_s, until_s, _RATE_HZ, opener.failure)
-            self._time_s = until_s
-            if until_s >= retry_s:
-                retry_s = until_s + RETRY_S
-                if self._speed is None:  # a thread would be outrun, and nobody is monitored
-                    opener.attempt()
-                else:
-                    opener.attempt_aside()
+                self._clock.sleep(began_s + (time_s + BLOCK_S) / self._speed - self._clock.now_s())
+            yield fault_block(time_s, time_s + BLOCK_S, _RATE_HZ, worker.problem)
+            self._signal.sleep(BLOCK_S)
+            if self._speed is None and not worker.wait_s:
+                worker.tick()
         yield from opener.part.blocks()
 
     def relevel(self) -> None:

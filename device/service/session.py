@@ -105,7 +105,7 @@ class Session:
     def add_configured(self, announce: Callable[[str], None]) -> None:
         """Each output that the configuration sets. `announce` is told the page's address."""
         config, run, submit = self._config, self.run, self.monitor.submit
-        patient = self._input.speed is None
+        blocking = self._input.speed is None
         store = None
 
         def page() -> Output:
@@ -119,7 +119,7 @@ class Session:
         def broker() -> Output:
             from device.outputs.mqtt.output import MqttOutput
 
-            return MqttOutput(config.mqtt, run, store, submit, patient)
+            return MqttOutput(config.mqtt, run, store, submit, blocking)
 
         def push() -> Output:
             from device.outputs.push.output import PushOutput
@@ -129,7 +129,7 @@ class Session:
         if config.web.listen is not None:
             self.open("web", page)
         if config.store.data_dir:  # it opens its file later, and never gives up
-            store = self.add(StoreOutput(config.store, run, self._input.setup(config), patient))
+            store = self.add(StoreOutput(config.store, run, self._input.setup(config), blocking))
         if config.mqtt.url:
             self.open("mqtt", broker)
         if config.push.urls:

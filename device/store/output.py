@@ -14,7 +14,7 @@ from typing import Any
 from device.config.store import StoreSettings
 from device.errors import BadInput, RunFailure
 from device.monitor.update import Run, Update
-from device.monitor.worker import CLOSE_TIMEOUT_S
+from device.monitor.worker import CLOSE_TIMEOUT_S, Worker
 from device.store import database, samples
 from device.store.rows import Key, Payload
 from device.store.writer import Second, Writer
@@ -31,7 +31,6 @@ QUEUE_SECONDS = 600
 # A write that never returns raises no error, so a long queue is the only sign of it.
 BEHIND_SECONDS = 60
 MAX_ACKNOWLEDGEMENTS = 5000
-RETRY_S = 2.0
 # Setting a store aside cures the fault, but it stays on show so that somebody sees it.
 NOTICE_SECONDS = 3600
 # A card that damages every new store must not be filled with them.
@@ -46,40 +45,39 @@ class _Question:
 
 
 class StoreOutput:
-    """`patient` is for a run at full speed: commits are large, and `close` waits for them all."""
+    """`blocking` is for a run at full speed: commits are large, and `close` waits for them all."""
 
     name = "store"
 
     def __init__(
-        self, settings: StoreSettings, run: Run, setup: Mapping[str, Any], patient: bool
+        self, settings: StoreSettings, run: Run, setup: Mapping[str, Any], blocking: bool
     ) -> None:
         if settings.data_dir is None:
             raise BadInput("the store needs a folder; give --data-dir")
         self._path = Path(settings.data_dir) / database.FILE_NAME
-        self._max_mb, self._run, self._setup, self._patient = settings.max_mb, run, setup, patient
+        self._max_mb, self._run, self._setup, self._blocking = settings.max_mb, run, setup, blocking
         self._samples = 0
         # Shared between threads, under `_changed`.
         self._changed = threading.Condition()
         self._queue: deque[Second] = deque(maxlen=QUEUE_SECONDS)
         self._acknowledged: dict[Key, None] = {}
         self._question: _Question | None = None
-        self._closing = False
+        self._failing = False
         self._dropped = 0
         # Changed by the store's thread alone.
         self._writer: Writer | None = None
         self._verified = False
         self._batch: list[Second] = []
         self._taken_seq = 0
-        self._failure = ""
         self._notice, self._notice_until_seq = "", 0
         self._set_aside_count = 0
-        self._thread = threading.Thread(target=self._work, name=self.name, daemon=True)
-        self._thread.start()
+        self._worker = Worker(self.name, "disk", self._step, self._close_writer)
+        self._worker.start()
 
     @property
     def problem(self) -> str:
-        if self._failure:
-            return self._failure
+        if self._worker.problem:
+            return self._worker.problem
         if self._run.source == "sensor" and len(self._queue) > BEHIND_SECONDS:
             return f"the disk that holds {self._path.parent} is too slow or hangs; check the card"
         return self._notice if self._taken_seq < self._notice_until_seq else ""
@@ -88,12 +86,12 @@ class StoreOutput:
         with self._changed:
             # A mock or a replay can outrun a working disk, and nobody minds if it waits.
             if self._run.source != "sensor":
-                self._changed.wait_for(lambda: len(self._queue) < QUEUE_SECONDS or self._failure)
+                self._changed.wait_for(lambda: len(self._queue) < QUEUE_SECONDS or self._failing)
             self._dropped += len(self._queue) == QUEUE_SECONDS
             self._queue.append(Second(update, blocks, self._samples))
             self._samples += samples.span(blocks)
-            if self._is_due():
-                self._changed.notify_all()
+            if self._is_due() and not self._failing:
+                self._worker.wake()
 
     def confirm(self, keys: Iterable[Key]) -> None:
         """Note that the broker has acknowledged these readings. Never waits for the disk."""
@@ -109,53 +107,30 @@ class StoreOutput:
         The answer is None while the store is failing. A new question replaces an open one.
         """
         with self._changed:
-            self._question = _Question(before_seq, limit)
-            self._changed.notify_all()
-            return self._question.answer
+            question = _Question(before_seq, limit)
+            if self._failing:
+                question.answer.set_result(None)
+            else:
+                self._question = question
+                self._worker.wake()
+            return question.answer
 
     def close(self) -> None:
-        with self._changed:
-            self._closing = True
-            self._changed.notify_all()
-        self._thread.join(None if self._patient else CLOSE_TIMEOUT_S)
+        self._worker.close(None if self._blocking else CLOSE_TIMEOUT_S)
         if lost := self._dropped + len(self._batch) + len(self._queue):
             log.warning("store: %d readings were not stored", lost)
 
     def _is_due(self) -> bool:
-        enough = MAX_SECONDS_A_COMMIT if self._patient else SECONDS_A_COMMIT
-        if self._closing or len(self._queue) >= enough:
+        enough = MAX_SECONDS_A_COMMIT if self._blocking else SECONDS_A_COMMIT
+        if len(self._queue) >= (1 if self._worker.closing else enough):
             return True
         return self._question is not None and (bool(self._queue) or self._can_answer())
 
     def _can_answer(self) -> bool:
         return self._question is not None and self._question.before_seq <= self._taken_seq + 1
 
-    def _work(self) -> None:
-        while True:
-            last_try = self._closing
-            failure = self._attempt()
-            with self._changed:
-                if failure != self._failure:
-                    log.warning("store: %s", failure or "working again")
-                self._failure = failure
-                self._changed.notify_all()
-                if last_try and (failure or not self._queue):
-                    break
-                if failure:
-                    self._changed.wait_for(self._refuse_questions, RETRY_S)
-                else:
-                    self._changed.wait_for(self._is_due, COMMIT_WITHIN_S)
-        self._close_writer()
-
-    def _refuse_questions(self) -> bool:
-        """Keep the broker's thread from waiting on a failed disk. True once it is time to close."""
-        if self._question:
-            self._question.answer.set_result(None)
-            self._question = None
-        return self._closing
-
-    def _attempt(self) -> str:
-        """Write what is waiting, and give what went wrong, if anything."""
+    def _step(self) -> float:
+        """Write what is waiting."""
         try:
             try:
                 self._commit()
@@ -164,10 +139,17 @@ class StoreOutput:
                     raise
                 self._set_aside(error)
                 self._commit()
-        except Exception as error:  # whatever the disk does, monitoring goes on
-            self._close_writer()
-            return explain(error, self._path)
-        return ""
+        except Exception as error:
+            with self._changed:
+                self._failing = True
+                if self._question:  # the broker's thread must not wait on a failed disk
+                    self._question.answer.set_result(None)
+                    self._question = None
+                self._changed.notify_all()
+            raise RunFailure(explain(error, self._path)) from None
+        with self._changed:
+            self._failing = False
+            return 0.0 if self._is_due() else COMMIT_WITHIN_S
 
     def _commit(self) -> None:
         if self._writer is None:

@@ -63,13 +63,17 @@ def control_entry(control: Control) -> tuple[str, str]:
     return kind, json.dumps(vars(control), default=dict)
 
 
-def journal_entries(update: Update, alarms_before: tuple[Alarm, ...]) -> Iterator[tuple[str, str]]:
+def journal_entries(update: Update, alarms_changed: bool) -> Iterator[tuple[str, str]]:
     """The kind and JSON data of all that happened in a second."""
     yield from map(control_entry, update.controls)
-    if update.alarms.active != alarms_before:
-        yield "alarms", json.dumps({"active": [alarm_fields(a) for a in update.alarms.active]})
+    if alarms_changed:
+        yield "alarms", alarms_entry(update.alarms.active)
     for event in update.reading.events:
         yield "event", json.dumps(asdict(event), default=float)
+
+
+def alarms_entry(active: Sequence[Alarm]) -> str:
+    return json.dumps({"active": [alarm_fields(alarm) for alarm in active]})
 
 
 def alarm_fields(alarm: Alarm) -> dict[str, Any]:

@@ -13,7 +13,6 @@ from device.store import database, rows, samples
 from device.store.cap import Cap
 from device.store.running import RunningMark, running_recordings
 from drivers.block import Block
-from ui.alarm_view import Alarm
 
 # Reading more than this from an SD card would hold up the first write for too long.
 VERIFY_UP_TO_BYTES = 64_000_000
@@ -33,7 +32,7 @@ class Writer:
         self, path: Path, max_mb: int, run: Run, setup: Mapping[str, Any], verify: bool
     ) -> None:
         self._path, self._run, self._setup = path, run, setup
-        self._alarms: tuple[Alarm, ...] = ()
+        self._journalled = ""  # the alarms of the last second written
         with ExitStack() as opened:
             database.create(path)
             self._inode = path.stat().st_ino
@@ -65,44 +64,61 @@ class Writer:
     def undelivered(self, before_seq: int, limit: int) -> list[rows.Payload]:
         """This node's oldest ones, except those that another running monitor answers for."""
         own = self._run.recording
-        others = running_recordings(self._path.parent) - {own}
-        marks = ", ".join("?" * len(others))
-        ours = f"SELECT number FROM recordings WHERE node IN (?, ?) AND id NOT IN ({marks})"
         found = self._db.execute(
             f"{rows.SELECT_READINGS} WHERE delivered = 0 AND (id != ? OR seq < ?)"
-            f" AND recording IN ({ours}) ORDER BY recording, seq LIMIT ?",
-            (own, before_seq, self._run.node, self._first_name(others), *others, limit),
+            " AND recording IN (SELECT value FROM json_each(?)) ORDER BY recording, seq LIMIT ?",
+            (own, before_seq, json.dumps(self._own_recordings()), limit),
         )
         return [rows.payload_of(row) for row in found]
 
-    def _first_name(self, running: set[str]) -> str | None:
-        """The host's, if this node recorded under it until it was given a name.
+    def _own_recordings(self) -> list[int]:
+        """Those under this node's name, and under any name that it has had.
 
-        Not if that name is still in use, or a third one is: it may be another person's monitor.
+        Monitors that share a store have different sensors, so another name with this sensor was
+        this node's. So was the host's name, unless a monitor is running under it.
         """
-        host, named = host_name(), False
-        found = self._db.execute("SELECT id, node FROM recordings ORDER BY number").fetchall()
-        for recording, node in found:
-            if node == self._run.node:
-                named = True
-            elif node != host or named or recording in running:
-                return None
-        return host
+        others = running_recordings(self._path.parent) - {self._run.recording}
+        found = self._db.execute(
+            "SELECT number, id, node, source, json_extract(setup, '$.config.sensor')"
+            " FROM recordings WHERE id IN (SELECT value FROM json_each(?))"
+            " OR EXISTS (SELECT 1 FROM readings WHERE delivered = 0 AND recording = number)",
+            (json.dumps(list(others)),),
+        ).fetchall()
+        in_use = {node for _, recording, node, _, _ in found if recording in others}
+        sensor = self._setup.get("config", {}).get("sensor", {})
+
+        def is_ours(node: str, source: str, stored: str | None) -> bool:
+            # A setting that only one release has says nothing.
+            same = all(sensor.get(k, v) == v for k, v in json.loads(stored or "{}").items())
+            renamed = node == host_name() or (same and source == self._run.source)
+            return node == self._run.node or (renamed and node not in in_use)
+
+        return [row[0] for row in found if row[1] not in others and is_ours(*row[2:])]
 
     def _insert(self, seconds: Sequence[Second]) -> None:
         db, number = self._db, self._recording_number()
         updates = [second.update for second in seconds]
         db.execute(*rows.insert_readings(number, updates))
         for update in updates:
-            for entry in rows.journal_entries(update, self._alarms):
+            before = self._journalled or self._last_alarms_entry(number)
+            self._journalled = rows.alarms_entry(update.alarms.active)
+            for entry in rows.journal_entries(update, self._journalled != before):
                 db.execute(rows.INSERT_ENTRY, (number, update.seq, *entry))
-            self._alarms = update.alarms.active
         first, last = seconds[0], seconds[-1]
         packed = samples.pack([block for second in seconds for block in second.blocks])
         db.execute(
             "INSERT OR IGNORE INTO raw VALUES (?, ?, ?, ?, ?)",
             (number, first.update.seq, last.update.seq, first.first_sample, packed),
         )
+
+    def _last_alarms_entry(self, number: int) -> str:
+        """A failed write ends a writer, and the next must go on from what the store holds."""
+        found = self._db.execute(
+            "SELECT data FROM journal WHERE recording = ? AND kind = 'alarms'"
+            " ORDER BY seq DESC LIMIT 1",
+            (number,),
+        ).fetchone()
+        return str(found[0]) if found else rows.alarms_entry(())
 
     def _recording_number(self) -> int:
         run = self._run

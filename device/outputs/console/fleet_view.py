@@ -13,7 +13,7 @@ from rich.console import Console
 from rich.live import Live
 
 from device.monitor.alarms.table import AUDIO_PAUSE_S
-from device.monitor.worker import Worker
+from device.monitor.worker import Queue
 from ui.alarm_view import Priority
 from ui.tones import BURSTS
 from ui.watch import Call, Overview, table
@@ -61,13 +61,13 @@ class FleetView:
         )
         self._terminal = next((number for number in (1, 2) if os.isatty(number)), None)
         self._bell = Bell()
-        self._worker = Worker[_Frame]("terminal", self._draw, capacity=1)
+        self._queue = Queue[_Frame]("terminal", self._draw, capacity=1)
 
     def show(self, overview: Overview, title: str, now_s: float) -> None:
-        self._worker.put(_Frame(overview, title, now_s))
+        self._queue.put(_Frame(overview, title, now_s))
 
     def close(self) -> None:
-        self._worker.close()
+        self._queue.close()
         if self._live:
             self._live.stop()
 

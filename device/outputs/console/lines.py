@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 
 from device.errors import RunFailure
 from device.monitor.update import Update
-from device.monitor.worker import Worker
+from device.monitor.worker import Queue
 from drivers.block import Block
 from ui.words import text_line
 
@@ -54,18 +54,18 @@ class LinesOutput:
         # Unbuffered, so that each line goes out whole and none is left to fail at exit.
         self._stream = getattr(sys.stdout.buffer, "raw", sys.stdout.buffer)
         capacity = MAX_FLAT_OUT_LINES if flat_out else MAX_LINES
-        self._worker = Worker(self.name, self._write, capacity, patient=not live)
+        self._queue = Queue(self.name, self._write, capacity, blocking=not live)
 
     @property
     def problem(self) -> str:
-        return self._worker.problem
+        return self._queue.problem
 
     def send(self, update: Update, blocks: tuple[Block, ...]) -> None:
-        self._worker.put(f"{self._line(update)}\n".encode())
+        self._queue.put(f"{self._line(update)}\n".encode())
 
     def close(self) -> None:
-        self._worker.close()
-        if self.problem or self._worker.dropped:
+        self._queue.close()
+        if self.problem or self._queue.dropped:
             raise RunFailure("some lines could not be written; check where standard output goes")
 
     def _write(self, line: bytes) -> None:
@@ -85,10 +85,10 @@ class _LogLater(logging.Handler):
     def __init__(self) -> None:
         super().__init__()
         # `sys.stderr` is looked up late, since the live view puts its own in place.
-        self.worker = Worker[str]("log", lambda line: print(line, file=sys.stderr), MAX_LOG_LINES)
+        self.queue = Queue[str]("log", lambda line: print(line, file=sys.stderr), MAX_LOG_LINES)
 
     def emit(self, record: logging.LogRecord) -> None:
-        self.worker.put(self.format(record))
+        self.queue.put(self.format(record))
 
 
 @contextlib.contextmanager
@@ -102,4 +102,4 @@ def logging_in_background() -> Iterator[None]:
         yield
     finally:
         root.handlers = before
-        later.worker.close()
+        later.queue.close()

@@ -9,8 +9,8 @@ from rich.live import Live
 from rich.text import Text
 
 from device.monitor.update import Update
+from device.monitor.worker import Worker
 from device.outputs.feed import Feed
-from device.outputs.ticker import Ticker
 from drivers.block import Block
 from ui.terminal import view
 
@@ -44,15 +44,15 @@ class LiveView:
         self._feed = feed
         console = Console()
         screen = _Screen(console, lambda: view(feed.scene(), console.size, notes(), oled()))
-        self._ticker = Ticker(self.name, screen)
-        self._ticker.start()
+        self._worker = Worker(self.name, "panel", screen.step, screen.close)
+        self._worker.start()
 
     @property
     def problem(self) -> str:
-        return self._ticker.problem
+        return self._worker.problem
 
     def send(self, update: Update, blocks: tuple[Block, ...]) -> None:
         self._feed.put(update)
 
     def close(self) -> None:
-        self._ticker.close()
+        self._worker.close()

@@ -3,6 +3,7 @@
 from concurrent.futures import Future
 from functools import partial
 
+from device.monitor.worker import DELAYS
 from device.outputs.mqtt.connection import POLL_S, Connection
 from device.outputs.mqtt.outbox import Outbox
 from device.outputs.mqtt.payloads import encode
@@ -15,8 +16,6 @@ from drivers.clock import Clock
 PROMPT_S = 0.25
 MIN_BATCH = 10
 MAX_BATCH = 200
-# After the store has failed, or the broker has refused a batch.
-RETRY_S = 5.0
 # About what the store takes to answer.
 SHORT_POLL_S = 0.005
 
@@ -78,7 +77,7 @@ class History:
 
     def _may_have_more(self) -> bool:
         failed_s = self._store_failed_s
-        retry = failed_s is not None and self._clock.now_s() - failed_s >= RETRY_S
+        retry = failed_s is not None and self._clock.now_s() - failed_s >= DELAYS["disk"].longest_s
         return retry or self._misses_cleared != self._outbox.misses
 
     def _send(self, stored: list[tuple[Key, bytes]]) -> None:
@@ -105,6 +104,6 @@ class History:
         if accepted:
             self._outbox.confirm(keys)
         else:
-            self._next_s = now_s + RETRY_S
+            self._next_s = now_s + DELAYS["broker"].longest_s
         wanted = self._batch * 2 if accepted and now_s - sent_s < PROMPT_S else self._batch // 2
         self._batch = min(max(wanted, MIN_BATCH), MAX_BATCH, self._per_s)

@@ -20,13 +20,13 @@ MEMORY_READINGS = 3600
 class Outbox:
     """A reading is waiting, in flight, missed or delivered. Every method is thread-safe.
 
-    With `patient`, nothing is late and `put` waits for room, as long as there is a broker.
+    With `blocking`, nothing is late and `put` waits for room, as long as there is a broker.
     """
 
-    def __init__(self, run: Run, store: StoreOutput | None, patient: bool, clock: Clock) -> None:
+    def __init__(self, run: Run, store: StoreOutput | None, blocking: bool, clock: Clock) -> None:
         self.misses = 0  # ever, so that a change shows
         self.forgotten = 0
-        self._run, self._store, self._patient, self._clock = run, store, patient, clock
+        self._run, self._store, self._blocking, self._clock = run, store, blocking, clock
         self._changed = threading.Condition()
         self._live = True  # until the first attempt to connect has failed
         self._newest: Update | None = None
@@ -36,7 +36,7 @@ class Outbox:
 
     def put(self, update: Update) -> None:
         with self._changed:
-            if self._patient:
+            if self._blocking:
                 self._changed.wait_for(lambda: len(self._waiting) < LIVE_CAPACITY)
             # Opened in the middle of a run, it has missed the start, which the store may hold.
             self.misses += self._newest is None and update.seq > 1
@@ -51,7 +51,7 @@ class Outbox:
             while self._waiting:
                 since_s, update = self._waiting.popleft()
                 self._changed.notify_all()
-                if self._patient or self._clock.now_s() - since_s <= LATE_S:
+                if self._blocking or self._clock.now_s() - since_s <= LATE_S:
                     self._in_flight[update.seq] = update
                     return update
                 self._miss(update)

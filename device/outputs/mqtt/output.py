@@ -2,14 +2,12 @@
 
 import logging
 import math
-import random
-import threading
 from contextlib import closing
 
 from device.config.mqtt import MqttSettings
 from device.monitor.controls import Submit
 from device.monitor.update import Run, Update
-from device.monitor.worker import CLOSE_TIMEOUT_S
+from device.monitor.worker import CLOSE_TIMEOUT_S, STEADY_S, Worker
 from device.outputs.mqtt.broker import Broker
 from device.outputs.mqtt.connection import Closed, Connection, LinkError
 from device.outputs.mqtt.discovery import discovery, discovery_topic
@@ -23,10 +21,6 @@ from drivers.clock import Clock, SystemClock
 
 log = logging.getLogger(__name__)
 
-FIRST_RETRY_S = 0.25
-MAX_RETRY_S = 5.0
-# A connection that ends sooner than this counts as one more failure.
-STEADY_S = 30.0
 # This many in a row are no longer put down to the network.
 SUSPICIOUS_FAILURES = 3
 # How long a monitor that is stopping goes on sending history.
@@ -34,7 +28,7 @@ DRAIN_S = 3.0
 
 
 class MqttOutput:
-    """With `patient`, `send` and `close` wait for a broker for as long as it keeps answering."""
+    """With `blocking`, `send` and `close` wait for a broker for as long as it keeps answering."""
 
     name = "mqtt"
 
@@ -44,55 +38,51 @@ class MqttOutput:
         run: Run,
         store: StoreOutput | None,
         submit: Submit,
-        patient: bool,
+        blocking: bool,
         clock: Clock | None = None,
     ) -> None:
-        self.problem = ""
         self._settings, self._run, self._store, self._submit = settings, run, store, submit
-        self._patient, self._clock = patient, clock or SystemClock()
+        self._blocking, self._clock = blocking, clock or SystemClock()
+        self._left = False
         self._broker = Broker(settings, self._clock)
-        self._outbox = Outbox(run, store, patient, self._clock)
-        self._closing = threading.Event()
+        self._outbox = Outbox(run, store, blocking, self._clock)
         self._leave_by_s = math.inf
         self._short_connections = 0
         self._unanswered_offers = 0
         self._told_of_discovery = False
-        self._thread = threading.Thread(target=self._work, name=self.name, daemon=True)
-        self._thread.start()
+        self._worker = Worker(self.name, "broker", self._step, clock=self._clock)
+        self._worker.start()
+
+    @property
+    def problem(self) -> str:
+        return self._worker.problem
 
     def send(self, update: Update, blocks: tuple[Block, ...]) -> None:
         self._outbox.put(update)
 
     def close(self) -> None:
-        if not self._patient:
+        if not self._blocking:
             self._leave_by_s = self._clock.now_s() + DRAIN_S
-        self._closing.set()
-        self._thread.join(None if self._patient else CLOSE_TIMEOUT_S)
+        self._worker.close(None if self._blocking else CLOSE_TIMEOUT_S)
         pending = self._outbox.pending()
         if self._store and pending:
             log.warning("mqtt: not all readings were delivered; the next run sends the stored ones")
         elif not self._store and (lost := pending + self._outbox.forgotten):
             log.warning("mqtt: %d readings were not delivered; --data-dir would keep them", lost)
 
-    def _work(self) -> None:
-        delay_s = FIRST_RETRY_S
-        while True:
-            last_try, began_s = self._closing.is_set(), self._clock.now_s()
-            try:
+    def _step(self) -> float:
+        """One connection, which ends well only when the monitor closes."""
+        try:
+            if not self._left:
                 self._serve()
-                return
-            except Exception as error:  # whatever happens on a connection, another follows
-                known = isinstance(error, LinkError)
-                self._report(str(error) if known else f"{type(error).__name__}: {error}")
-            finally:
-                self._outbox.set_live(False)
-            if last_try:
-                return
-            if self._clock.now_s() - began_s > STEADY_S:
-                delay_s = FIRST_RETRY_S
-            # Jitter keeps a restarted broker's nodes from all coming back at once.
-            self._closing.wait(delay_s * random.uniform(0.7, 1.0))
-            delay_s = min(delay_s * 2, MAX_RETRY_S)
+        except LinkError:
+            raise
+        except Exception as error:  # a fault of our own, which its type may explain
+            raise LinkError(f"{type(error).__name__}: {error}") from error
+        finally:
+            self._outbox.set_live(False)
+        self._left = True
+        return math.inf
 
     def _serve(self) -> None:
         # With a fixed id, the broker ends a half-dead connection when its successor arrives,
@@ -125,12 +115,12 @@ class MqttOutput:
         )
         publisher = Publisher(connection, settings, self._run, outbox, history, self._submit)
         outbox.set_live(True)
-        while not (self._closing.is_set() and publisher.finished):
+        while not (self._worker.closing and publisher.finished):
             if self._clock.now_s() > self._leave_by_s:
                 break
             publisher.step()
             refused = min(connection.refused - {discovery_topic(settings, node)}, default="")
-            self._report(refused and f"the broker refuses {refused}; check its access list")
+            self._worker.report(refused and f"the broker refuses {refused}; check its access list")
         publisher.leave()
 
     def _offer_discovery(self, connection: Connection) -> None:
@@ -150,8 +140,3 @@ class MqttOutput:
         self._unanswered_offers += 1
         offer = encode(discovery(self._settings, self._run))
         connection.publish(where, offer, retain=True, answered=answered)
-
-    def _report(self, problem: str) -> None:
-        if problem != self.problem:
-            log.warning("mqtt: %s", problem or "working again")
-        self.problem = problem

@@ -7,11 +7,11 @@ from device.config import Config
 from device.config.mqtt import parse_url
 from device.monitor.controls import Submit
 from device.monitor.update import Update
+from device.monitor.worker import Worker
 from device.outputs.feed import Feed
 from device.outputs.panel.display import Glass, Oled, Painter
 from device.outputs.panel.menu import Keypad, Menu, offers_standby
 from device.outputs.panel.sounder import Sounder
-from device.outputs.ticker import Part, Ticker
 from drivers.block import Block
 from drivers.button import HELD_S
 from drivers.errors import DriverError
@@ -20,6 +20,7 @@ from drivers.network import own_address
 from ui.oled.scene import Scene
 
 STANDBY_HINT = f"Done? Hold for {HELD_S:g} s"
+CLOSE_TIMEOUT_S = 2.0
 
 
 class Panel:
@@ -38,29 +39,31 @@ class Panel:
         self.menu = Menu(feed, submit)
         self._config, self._feed = config, feed
         pins = (lambda: gpio) if gpio else real_gpio()
-        parts: dict[str, Part] = {}
+        parts: dict[str, Sounder | Keypad | Painter] = {}
         if config.buzzer.kind != "none" and not config.alarms.quiet:
             parts["buzzer"] = Sounder(config.buzzer, pins, feed)
         if config.button.enabled:
             parts["button"] = Keypad(config.button.pin, pins, feed, self.menu)
         if config.display.kind != "none":
             parts["display"] = Painter(glass or Oled(config.display, pins), self.scene, feed.clock)
-        self.tickers = [Ticker(name, part) for name, part in parts.items()]
+        self.workers = [
+            Worker(name, "panel", part.step, part.close, feed.clock) for name, part in parts.items()
+        ]
 
     def start(self) -> None:
-        for ticker in self.tickers:
-            ticker.start()
+        for worker in self.workers:
+            worker.start()
 
     @property
     def problem(self) -> str:
-        return "; ".join(f"{t.name}: {t.problem}" for t in self.tickers if t.problem)
+        return "; ".join(f"{w.name}: {w.problem}" for w in self.workers if w.problem)
 
     def send(self, update: Update, blocks: tuple[Block, ...]) -> None:
         self._feed.put(update)
 
     def close(self) -> None:
-        for ticker in self.tickers:
-            ticker.close()
+        for worker in self.workers:
+            worker.close(CLOSE_TIMEOUT_S)
 
     def scene(self) -> Scene:
         scene, page = self._feed.scene(), self.menu.page()
@@ -71,7 +74,7 @@ class Panel:
     def _facts(self) -> dict[str, str]:
         url, problems = self._config.mqtt.url, self._feed.problems
         faults = [name for name in problems if name not in ("mqtt", self.name)]
-        faults += [ticker.name for ticker in self.tickers if ticker.problem]
+        faults += [worker.name for worker in self.workers if worker.problem]
         facts = {"Node": self._feed.run.node, "IP": own_address() or "no network"}
         facts["MQTT"] = parse_url(url).host if url else "off"
         if url:

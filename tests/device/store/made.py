@@ -39,8 +39,8 @@ def blocks(seq, count=100):
     return (Block(float(seq), float(count), ir, red),)
 
 
-def open_store(folder, run=RUN, patient=True, **settings):
-    return StoreOutput(StoreSettings(data_dir=str(folder), **settings), run, SETUP, patient)
+def open_store(folder, run=RUN, blocking=True, **settings):
+    return StoreOutput(StoreSettings(data_dir=str(folder), **settings), run, SETUP, blocking)
 
 
 def record(folder, seconds, run=RUN, raw=True, **settings):

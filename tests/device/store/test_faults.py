@@ -9,6 +9,7 @@ import pytest
 
 from device.config.store import StoreSettings
 from device.errors import RunFailure
+from device.monitor.worker import DELAYS, Delays
 from device.store import database
 from device.store.archive import Archive
 from device.store.check import check_disk
@@ -20,7 +21,7 @@ from tests.device.store.made import LATER_RUN, RUN, open_store, record, update, 
 
 @pytest.fixture(autouse=True)
 def quick_retries(monkeypatch):
-    monkeypatch.setattr("device.store.output.RETRY_S", 0.02)
+    monkeypatch.setitem(DELAYS, "disk", Delays(0.02, 0.02))
 
 
 def break_disk(monkeypatch, pragma):
@@ -42,7 +43,7 @@ def break_disk(monkeypatch, pragma):
 )
 def test_a_failing_disk_is_reported_and_catches_up(tmp_path, monkeypatch, caplog, pragma, words):
     fault = break_disk(monkeypatch, pragma)
-    store = open_store(tmp_path, patient=False)
+    store = open_store(tmp_path, blocking=False)
     for seq in range(1, 51):
         store.send(update(seq), made.blocks(seq))
     assert words in wait_until(lambda: store.problem)
@@ -55,12 +56,12 @@ def test_a_failing_disk_is_reported_and_catches_up(tmp_path, monkeypatch, caplog
     assert caplog.text.count(words) == 1
 
 
-@pytest.mark.parametrize("patient", [False, True])
+@pytest.mark.parametrize("blocking", [False, True])
 def test_a_long_failure_blocks_nothing_and_leaves_a_true_gap(
-    tmp_path, monkeypatch, caplog, patient
+    tmp_path, monkeypatch, caplog, blocking
 ):
     fault = break_disk(monkeypatch, "query_only = 1")
-    store = open_store(tmp_path, patient=patient)
+    store = open_store(tmp_path, blocking=blocking)
     for seq in range(1, 1001):
         store.send(update(seq), made.blocks(seq, 20))
     wait_until(lambda: "is writable" in store.problem)
@@ -74,10 +75,32 @@ def test_a_long_failure_blocks_nothing_and_leaves_a_true_gap(
     assert sum(block.lost + len(block.ir) for block in archive.blocks("aaaa")) == 1000 * 20
 
 
+@pytest.mark.parametrize("failing_at", [1, 2, 3, 4])
+def test_the_journal_has_each_change_of_alarms_once_whichever_write_fails(
+    tmp_path, monkeypatch, failing_at
+):
+    seconds = [(made.SPO2_LOW,), (made.SPO2_LOW,), (), ()]
+    insert, failures = Writer._insert, [sqlite3.OperationalError("disk I/O error")]
+
+    def faulty(writer, batch):
+        insert(writer, batch)
+        if batch[0].update.seq == failing_at and failures:
+            raise failures.pop()
+
+    monkeypatch.setattr(Writer, "_insert", faulty)
+    with closing(open_store(tmp_path)) as store:
+        for seq, alarms in enumerate(seconds, 1):
+            store.send(update(seq, alarms=alarms), ())
+            wait_until(lambda seq=seq: store.undelivered(seq + 1, 1).result(60))
+    journal = Archive(tmp_path).journal(RUN.recording)
+    assert not failures
+    assert [(entry.seq, len(entry.data["active"])) for entry in journal] == [(1, 1), (3, 0)]
+
+
 def test_a_disk_that_hangs_does_not_hold_up_the_monitor(tmp_path, monkeypatch):
     released, write = threading.Event(), Writer.write
     monkeypatch.setattr(Writer, "write", lambda *a: (released.wait(), write(*a)))
-    store = open_store(tmp_path, replace(RUN, source="sensor"), patient=False)
+    store = open_store(tmp_path, replace(RUN, source="sensor"), blocking=False)
     for seq in range(1, 2 * QUEUE_SECONDS + 1):
         store.send(update(seq), ())
     assert "too slow" in store.problem
@@ -88,7 +111,7 @@ def test_a_disk_that_hangs_does_not_hold_up_the_monitor(tmp_path, monkeypatch):
 
 def test_a_mock_that_outruns_the_disk_loses_nothing(tmp_path, monkeypatch):
     monkeypatch.setattr("device.store.output.QUEUE_SECONDS", 5)
-    made.record(tmp_path, 100, patient=False)
+    made.record(tmp_path, 100, blocking=False)
     assert Archive(tmp_path).find("aaaa").readings == 100
 
 
@@ -150,7 +173,7 @@ def test_damaged_samples_are_never_handed_out(tmp_path):
 
 
 def test_a_store_removed_under_the_monitor_is_begun_again(tmp_path):
-    store = open_store(tmp_path / "data", patient=False)
+    store = open_store(tmp_path / "data", blocking=False)
     store.undelivered(1, 1).result(60)
     shutil.rmtree(tmp_path / "data")
     for seq in (1, 2, 3):

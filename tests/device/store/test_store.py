@@ -9,11 +9,13 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
+from device.config.store import StoreSettings
 from device.errors import BadInput, RunFailure
 from device.monitor.controls import Note, PauseAudio, SetLimits
 from device.monitor.update import Run
 from device.store import database
 from device.store.archive import Archive
+from device.store.output import StoreOutput
 from device.store.writer import Writer
 from tests.device.store import made
 from tests.device.store.made import LATER_RUN, RUN, open_store, record, update, wait_until
@@ -61,7 +63,7 @@ def test_a_live_monitor_commits_every_third_second(tmp_path, monkeypatch):
     commits, write = [], Writer.write
     monkeypatch.setattr("device.store.output.COMMIT_WITHIN_S", 1000)
     monkeypatch.setattr(Writer, "write", lambda *a: (write(*a), commits.append(len(a[1]))))
-    store = open_store(tmp_path, patient=False)
+    store = open_store(tmp_path, blocking=False)
     store.undelivered(1, 1).result(60)
     for seq in range(1, 10):
         store.send(update(seq), made.blocks(seq))
@@ -220,37 +222,36 @@ def test_an_id_must_name_exactly_one_recording(tmp_path, given):
     assert len(Archive(tmp_path).recordings()) == 2
 
 
-def test_each_node_delivers_only_its_own_readings(tmp_path):
-    record(tmp_path, 3, Run("cot", "cccc3333", "mock"))
-    record(tmp_path, 2)
-    store = open_store(tmp_path, LATER_RUN)
-    assert [reading["node"] for reading in store.undelivered(1, 10).result(60)] == ["bed", "bed"]
-    store.close()
+def open_node(folder, node, number):
+    """The cot has a sensor of its own. Each later release adds a setting."""
+    sensor = {"kind": "serial", "port": "/dev/cot" if node == "cot" else "/dev/bed", number: 0}
+    run, settings = Run(node, f"cccc000{number}", "mock"), StoreSettings(data_dir=str(folder))
+    store = StoreOutput(settings, run, {"config": {"sensor": sensor}}, True)
+    store.send(update(1, run), ())
+    return closing(store)
 
 
 @pytest.mark.parametrize(
     ("earlier", "running", "delivered"),
     [
-        (["pi"], None, ["pi"]),
         (["pi", "pi", "bed"], None, ["pi", "pi", "bed"]),
-        (["pi", "bed", "pi"], None, ["bed"]),
-        (["pi", "cot", "bed"], None, ["bed"]),
-        (["pi"], "pi", []),
+        (["attic", "study"], None, ["attic", "study"]),
+        (["bed", "attic"], None, ["bed", "attic"]),
+        (["cot", "bed", "attic", "cot"], None, ["bed", "attic"]),
+        (["pi", "attic"], "pi", ["attic"]),
     ],
 )
-def test_a_node_that_is_given_a_name_delivers_what_it_stored_without_one(
+def test_a_node_delivers_what_it_stored_under_any_name_but_not_another_monitors(
     tmp_path, monkeypatch, earlier, running, delivered
 ):
     monkeypatch.setattr("socket.gethostname", lambda: "pi")
     for number, node in enumerate(earlier):
-        record(tmp_path, 1, Run(node, f"cccc000{number}", "mock"))
+        with open_node(tmp_path, node, number):
+            pass
     with ExitStack() as opened:
         if running:
-            run = Run(running, "dddd4444", "mock")
-            other = opened.enter_context(closing(open_store(tmp_path, run)))
-            other.send(update(1, run), ())
-            other.undelivered(2, 1).result(60)
-        store = opened.enter_context(closing(open_store(tmp_path, LATER_RUN)))
+            opened.enter_context(open_node(tmp_path, running, 8)).undelivered(2, 1).result(60)
+        store = opened.enter_context(open_node(tmp_path, "bed", 9))
         assert [reading["node"] for reading in store.undelivered(1, 10).result(60)] == delivered
 
 

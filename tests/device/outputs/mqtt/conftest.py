@@ -3,6 +3,7 @@ import contextlib
 import pytest
 
 from device.config.mqtt import MqttSettings
+from device.monitor.worker import DELAYS, Delays
 from device.outputs.mqtt.output import MqttOutput
 from drivers.clock import SystemClock
 from tests.device.outputs.mqtt import brokers
@@ -21,13 +22,13 @@ class SkippingClock(SystemClock):
 class Node:
     """The outputs of a monitor, fed made-up seconds."""
 
-    def __init__(self, url, folder=None, run=made.RUN, patient=True, submit=None, **settings):
+    def __init__(self, url, folder=None, run=made.RUN, blocking=True, submit=None, **settings):
         self.clock, self.seq, self.controls = SkippingClock(), 0, []
         self._run, self._closed = run, False
         self.store = made.open_store(folder, run) if folder else None
         settings = MqttSettings(**{"url": url, "history_per_s": 100_000} | settings)
         submit = submit or self.controls.append
-        self.mqtt = MqttOutput(settings, run, self.store, submit, patient, self.clock)
+        self.mqtt = MqttOutput(settings, run, self.store, submit, blocking, self.clock)
 
     def send(self, count=1, **fields):
         for _ in range(count):
@@ -46,8 +47,7 @@ class Node:
 
 @pytest.fixture
 def cleanup(monkeypatch):
-    monkeypatch.setattr("device.outputs.mqtt.output.FIRST_RETRY_S", 0.05)
-    monkeypatch.setattr("device.outputs.mqtt.output.MAX_RETRY_S", 0.05)
+    monkeypatch.setitem(DELAYS, "broker", Delays(0.05, 0.05))
     with contextlib.ExitStack() as stack:
         yield stack
 

@@ -17,8 +17,8 @@ RUNS = 8
 
 
 def monitor(run, url, folder, reached):
-    store = made.open_store(folder, run, patient=False)
-    mqtt = MqttOutput(MqttSettings(url=url), run, store, print, patient=False)
+    store = made.open_store(folder, run, blocking=False)
+    mqtt = MqttOutput(MqttSettings(url=url), run, store, print, blocking=False)
 
     def stored():
         return sum(found.readings for found in Archive(folder).recordings() if found.running)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from device.monitor.worker import DELAYS, Delays
 from device.outputs.mqtt.connection import ANSWER_TIMEOUT_S, Connection
 from device.outputs.mqtt.history import MAX_BATCH, History
 from device.outputs.mqtt.outbox import LATE_S, MEMORY_READINGS, Outbox
@@ -128,7 +129,7 @@ def test_only_an_acknowledgement_counts_as_delivery(mosquitto, listen, network, 
 
 def test_a_reading_that_has_waited_is_history():
     clock = VirtualClock()
-    outbox = Outbox(RUN, None, patient=False, clock=clock)
+    outbox = Outbox(RUN, None, blocking=False, clock=clock)
     outbox.put(made.update(1))
     clock.sleep(LATE_S + 0.1)
     outbox.put(made.update(2))
@@ -168,7 +169,7 @@ def test_batches_shrink_on_a_slow_link():
             answered(True)
 
     clock, sizes = VirtualClock(), []
-    outbox = Outbox(RUN, None, patient=False, clock=clock)
+    outbox = Outbox(RUN, None, blocking=False, clock=clock)
     outbox.set_live(False)
     for seq in range(1, 1001):
         outbox.put(made.update(seq))
@@ -213,7 +214,7 @@ def test_70000_readings_with_the_broker_away(
     monkeypatch.setattr("device.outputs.mqtt.history.PROMPT_S", ANSWER_TIMEOUT_S)
     heard, link = listen(mosquitto.port), network(mosquitto.port)
     link.up = False
-    monkeypatch.setattr("device.outputs.mqtt.output.MAX_RETRY_S", 1.0)
+    monkeypatch.setitem(DELAYS, "broker", Delays(0.05, 1.0))
     bed = node(link.url, tmp_path)
     objects = []
     for count in (10_000, 59_999):

@@ -43,7 +43,7 @@ class Rig:
         self.panel = Panel(config, Feed(RUN, self.clock), self.controls.append, self.gpio, glass)
         self.reading, self.alarms = lambda t: WELL, alarm_view()
         self._t = 0
-        self._work = [self.second, *(ticker.tick for ticker in self.panel.tickers)]
+        self._work = [self.second, *(worker.tick for worker in self.panel.workers)]
         self._due = [(0.0, index) for index in range(len(self._work))]
 
     def wait(self, duration_s):

@@ -50,7 +50,7 @@ def second(
 
 def open_store(data_dir, run=RUN):
     setup = asdict(Settings()) | {"alarms": msgspec.to_builtins(AlarmSettings()), "config": {}}
-    return StoreOutput(StoreSettings(str(data_dir)), run, setup, patient=True)
+    return StoreOutput(StoreSettings(str(data_dir)), run, setup, blocking=True)
 
 
 def store(data_dir, updates, run=RUN):
