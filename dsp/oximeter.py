@@ -14,6 +14,7 @@ from dsp.pulse.estimator import Estimate, Estimator
 from dsp.pulse.explain import Explanation, explain
 from dsp.reading import RATE_HZ, Beat, Polarity, Reading, Signal, Status
 from dsp.resample import Resampler, Second
+from dsp.spikes import SpikeFilter
 
 MIN_AVERAGING_S, MAX_AVERAGING_S = 2, 16
 
@@ -51,6 +52,7 @@ class Oximeter:
         self._light = self.settings.polarity == "light"
         self._rate_hz = rate_hz
         self._resampler = Resampler(rate_hz, self.settings.polarity)
+        self._spikes = SpikeFilter()
         self._contact = Contact(self.settings.polarity)
         self._estimator = Estimator(self.settings.averaging_s)
         self.breathing = Breathing(sample_rate_hz=rate_hz)
@@ -86,8 +88,8 @@ class Oximeter:
         counts = np.array([ir, red] if red is not None and self._light else [ir], dtype=float)
         seconds = []
         if lost:
-            seconds = self._resampler.push(np.full((len(counts), lost), np.nan), False, unusable)
-        seconds += self._resampler.push(counts, gain_changed, unusable)
+            seconds = self._take(np.full((len(counts), lost), np.nan), False, unusable)
+        seconds += self._take(counts, gain_changed, unusable)
         readings: list[Reading] = []
         for first in range(0, len(seconds), _GROUP_S):
             readings += self._read(seconds[first : first + _GROUP_S])
@@ -96,6 +98,18 @@ class Oximeter:
     def explain(self) -> Explanation:
         """The evidence behind the latest reading's pulse and SpO2."""
         return explain(self._latest)
+
+    @property
+    def spoilt(self) -> int:
+        """How many samples so far were spikes, and were left out."""
+        return self._spikes.spoilt
+
+    def _take(self, counts: Signal, gain_changed: bool, unusable: Status | None) -> list[Second]:
+        if gain_changed or (unusable and counts.size):
+            self._spikes.interrupt()
+        if not unusable:
+            self._spikes.push(counts, self._rate_hz)
+        return self._resampler.push(counts, gain_changed, unusable)
 
     def _read(self, seconds: list[Second]) -> list[Reading]:
         estimates = self._estimates(seconds)

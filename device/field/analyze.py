@@ -28,7 +28,7 @@ from device.files.progress import blocks_with_progress, progress_bar
 from device.files.recording import recording_name
 from device.files.safe import atomic_write, printable, refuse_overwrite, standard_output
 from device.files.stream import STDIN, about
-from device.monitor.hints import SwapHint, warn_if_slow
+from device.monitor.hints import SwapHint, spoilt_warning, warn_if_slow
 from device.monitor.pipeline import Pipeline
 from device.monitor.update import COLUMNS, DECIMALS
 from drivers.block import Block
@@ -116,7 +116,7 @@ def measure(
             if hint := swap.update(reading):
                 log.warning("%s", about(recording.paths[0], hint))
         yield seconds
-    if hint := blank.hint(recording):
+    for hint in filter(None, [spoilt_warning(pipeline.spoilt), blank.hint(recording)]):
         log.warning("%s", about(recording.paths[0], hint))
 
 

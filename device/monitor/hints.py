@@ -1,6 +1,7 @@
 """Things worth telling the user once, whichever command meets them."""
 
 import logging
+from collections import deque
 
 from dsp.kernel import COMPILED
 from dsp.reading import Reading
@@ -10,6 +11,9 @@ log = logging.getLogger(__name__)
 # Swapping inverts R: a healthy 0.4 to 0.7 becomes 1.4 to 2.5, which reads 75 % or less.
 _SWAPPED_RATIO = 1.4
 _SWAPPED_S = 10
+# So many spoilt samples in a minute are no accident. The problem ends when next to none are left.
+_MANY_SPOILT, _FEW_SPOILT = 10, 2
+_SPOILT_CURE = "check the sensor's cable, and a serial board's baud rate"
 
 
 class SwapHint:
@@ -36,6 +40,28 @@ class SwapHint:
             f"very low, or red and infrared are swapped; if the person is well, {self._cure}"
         )
         return self.standing
+
+
+class SpoiltHint:
+    """Blames the link once spoilt samples keep coming."""
+
+    def __init__(self) -> None:
+        self._totals = deque([0], maxlen=61)
+        self.standing = ""
+
+    def update(self, total: int) -> None:
+        """Call it each second, with the count of all so far."""
+        self._totals.append(total)
+        if (recent := total - self._totals[0]) >= _MANY_SPOILT:
+            self.standing = f"many samples arrive spoilt and are left out; {_SPOILT_CURE}"
+        elif recent <= _FEW_SPOILT:
+            self.standing = ""
+
+
+def spoilt_warning(total: int) -> str | None:
+    """For a whole recording."""
+    many = total >= _MANY_SPOILT
+    return f"left out {total} spoilt samples; {_SPOILT_CURE}" if many else None
 
 
 def warn_if_slow() -> None:

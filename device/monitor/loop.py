@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 from device.config.alarms import AlarmSettings, check_limits
 from device.errors import BadInput, cause_of
 from device.monitor.controls import Control, SetLimits
-from device.monitor.hints import SwapHint
+from device.monitor.hints import SpoiltHint, SwapHint
 from device.monitor.pipeline import Pipeline
 from device.monitor.source import BlockSource
 from device.monitor.update import Output, Run, Update
@@ -41,6 +41,7 @@ class Monitor:
         self._pipeline = Pipeline(settings, alarms)
         self._script = deque(script)
         self._swap_hint = SwapHint("run oxipi setup, or set probe.swapped = true")
+        self._spoilt_hint = SpoiltHint()
         self._parts: dict[str, Supervisor] = {}
         # Shared with the threads that submit.
         self._lock = threading.Lock()
@@ -112,6 +113,8 @@ class Monitor:
             source.relevel()
         self._swap_hint.update(reading)
         self._report("probe", self._swap_hint.standing)
+        self._spoilt_hint.update(self._pipeline.spoilt)
+        self._report("cable", self._spoilt_hint.standing)
 
     def _report(self, name: str, problem: str) -> None:
         if name not in self._parts:

@@ -32,6 +32,11 @@ class Pipeline:
         self._alarms = Alarms(alarms)
         self._has_spo2 = False
 
+    @property
+    def spoilt(self) -> int:
+        """The samples so far that were left out as spikes."""
+        return self.oximeter.spoilt if self.oximeter else 0
+
     def push(self, block: Block) -> list[tuple[Reading, AlarmView]]:
         """Give each second that this block completes."""
         if self.oximeter is None:

@@ -42,6 +42,15 @@ def test_a_messy_file_and_one_cut_short_agree_with_the_clean_one(command, tmp_pa
     assert len(rows(short)) >= 19
 
 
+def test_spoilt_samples_are_left_out_with_a_warning(command, tmp_path):
+    counts = STEADY.copy()
+    counts[1, 100::200] //= 10
+    done = command("analyze", save_light(tmp_path / "a.csv", counts), "--fs", 100)
+    last = rows(done.out)[-1]
+    assert (float(last["spo2"]), float(last["pulse_bpm"])) == pytest.approx((97, 72), abs=1)
+    assert "left out 15 spoilt samples" in done.err
+
+
 def test_saturation_falls_all_the_way(command, tmp_path):
     counts = record(Scenario(spo2=((10, 98), (25, 70))), 45)
     done = command("analyze", save_light(tmp_path / "a.csv", counts), "--fs", 100)

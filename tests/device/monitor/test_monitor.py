@@ -71,6 +71,16 @@ def test_a_pulse_that_stops_under_a_finger_is_high_priority_within_10_s(pulse_bp
     assert seen.updates[lost[0] - 1].alarms.active[0].priority is Priority.HIGH
 
 
+def test_spoilt_samples_are_a_problem_for_as_long_as_they_come():
+    red, ir = record(Scenario(spo2=70), 130)
+    ir[[500, *range(3000, 6000, 100)]] //= 10
+    seen = watch(Replay([Block(0, 100, ir, red)], None), 130)
+    troubled = [update for update in seen.updates if "cable" in update.problems]
+    assert 35 < troubled[0].seq < 45 and 110 < troubled[-1].seq < 125
+    assert "cable" in troubled[0].problems["cable"] and "baud" in troubled[0].problems["cable"]
+    assert seen.seconds_with("spo2_low")[-120:] == list(range(11, 131))
+
+
 def test_a_finger_that_leaves_is_no_stopped_pulse():
     seen = watch(finger("finger_out", 60))
     assert 30 < seen.seconds_with("no_finger")[0] <= 36
