@@ -16,11 +16,16 @@ class Flag(IntFlag):
     PROBE_FAULT = 4  # the probe or the chip has failed; `Block.fault` says how
     AMBIENT_OVERLOAD = 8
     NO_FINGER = 16  # the front end can tell from its light levels that the probe is empty
+    RED_MISSING = 32  # the source should give red, but has none fit for a ratio; `fault` says why
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """Evenly spaced samples. A failed sensor sends empty blocks whose `lost` keeps time going."""
+    """Evenly spaced samples, in which a source declares what it carries.
+
+    That is each channel that the block holds, and each that a flag names as missing. A failed
+    sensor sends empty blocks, which declare nothing: their `lost` only keeps time going.
+    """
 
     time_s: float  # monotonic time of the first sample
     rate_hz: float  # the true rate, as well as it is known so far

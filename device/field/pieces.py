@@ -11,7 +11,7 @@ from device.config.alarms import AlarmSettings
 from device.files import Recording
 from device.files.progress import blocks_with_progress
 from device.monitor.pipeline import Pipeline
-from drivers.block import Block
+from drivers.block import Block, Flag
 from dsp import Settings, Status
 from dsp.contour import BeatShape, Wave, beat_shapes, smooth_wave
 from dsp.contour.wave import MIN_DURATION_S
@@ -67,8 +67,9 @@ class _Cutter:
         self._done_s = -math.inf
 
     def push(self, block: Block) -> list[Piece]:
-        done = self.finish() if block.lost or block.flags else []
-        if block.flags or not len(block.ir):
+        flagged = block.flags & ~Flag.RED_MISSING
+        done = self.finish() if block.lost or flagged else []
+        if flagged or not len(block.ir):
             return done
         good = (np.abs(block.ir) < 1e30) & ((block.ir > 0) | (not self._light))
         times_s = block.time_s + np.arange(len(good)) / block.rate_hz

@@ -4,7 +4,7 @@ import logging
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from itertools import chain, pairwise
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +13,7 @@ from device.errors import BadInput
 from device.files import counts
 from device.files.blocks import BLOCK_SAMPLES, LOST_S
 from device.files.channels import Channel, ReadOptions, Samples, require_rate
+from device.files.colours import WRAPPED, Colours
 from device.files.formats import read_samples, wfdb_header
 from device.files.formats.physionet import record_files
 from device.files.formats.raw import RawSamples, is_raw, read_raw
@@ -20,7 +21,7 @@ from device.files.pairs import channel_file, read_pair
 from device.files.polarity import LevelWatch, Sense, judge
 from device.files.stream import STDIN, Stream, about, naming
 from device.files.timeline import Stretch, Timeline
-from drivers.block import Block, Flag
+from drivers.block import Block
 from dsp.reading import Polarity, Signal
 from dsp.resample import RATE_TOLERANCE
 
@@ -28,7 +29,6 @@ __all__ = ["Recording", "channel_file", "recording_name"]
 
 log = logging.getLogger(__name__)
 
-_WRAPPED = "the counts wrap round at 16 bits, so their level is false: SpO2 is withheld"
 _LEVELLESS = (
     "it began like raw light but has no true level, so distrust any SpO2 or perfusion index "
     "so far; --polarity volume reads it as a pleth from the start"
@@ -125,16 +125,17 @@ class Recording:
         """Settle the polarity, and whether the levels are good for a ratio."""
         given = self._options.polarity
         self.has_red = len(self.channels) == 2
-        wraps = counts.Unwrapper(head.shape[1]).push(head)[1] < len(head)
-        self._wraps = wraps and given != "volume"
-        if self._wraps:
-            self._warn(_WRAPPED)
+        wraps = any(counts.Unwrapper().push(values)[1].any() for values in head.T)
+        self._unwrapper = counts.Unwrapper() if wraps and given != "volume" else None
+        if self._unwrapper:
+            self._warn(WRAPPED)
             self.has_red = False
             self._take(Sense("volume", upturned=True))
         else:
             self._take(judge(head[:, 0], self.rate_hz, self.channels, given, self._warn))
         if self.polarity == "light":
-            self.has_red &= counts.level_is_true(head, self.channels, self._warn)
+            self._colours = Colours(head, self.channels, self.rate_hz, self._warn)
+            self.has_red = self._colours.has_red
 
     def _take(self, sense: Sense) -> None:
         self.polarity = sense.polarity
@@ -156,32 +157,26 @@ class Recording:
                 time_s += len(block.ir) / block.rate_hz
 
     def _blocks(self, stretches: Iterator[Stretch]) -> Iterator[Block]:
-        width = len(self.channels)
-        unwrapper, clips = counts.Unwrapper(width), counts.ClipFinder(width)
         none = np.empty(0)
         for stretch in self._watched(stretches):
             rate_hz, lost = stretch.rate_hz, stretch.lost
             while lost > (piece := round(LOST_S * rate_hz)) or (lost and not len(stretch.samples)):
                 yield Block(0.0, rate_hz, none, none if self.has_red else None, min(piece, lost))
                 lost -= min(piece, lost)
-            if not len(samples := stretch.samples):
-                continue
-            sound, clipped = len(samples), np.zeros(len(samples), dtype=bool)
-            if self.polarity == "volume":
-                samples = self._sign * (unwrapper.push(samples)[0] if self._wraps else samples)
-            else:
-                clipped = clips.push(samples)
-                samples, sound = unwrapper.push(samples)
-                samples[sound:] += counts.WRAP  # light must stay positive
-            cuts = {sound, len(samples), *range(0, len(samples), BLOCK_SAMPLES)}
-            for start, end in pairwise(sorted({*cuts, *(np.flatnonzero(np.diff(clipped)) + 1)})):
-                if start >= sound:
-                    self._warn(f"{_WRAPPED} from there on")
-                    self.has_red = False
-                ir, *red = samples[start:end].T.copy()
-                flags = Flag.CLIPPED if clipped[start] else Flag.NONE
-                yield Block(0.0, rate_hz, ir, red[0] if self.has_red else None, lost, flags)
-                lost = 0
+            for start in range(0, len(stretch.samples), BLOCK_SAMPLES):
+                samples = stretch.samples[start : start + BLOCK_SAMPLES]
+                if self.polarity == "volume":
+                    values = samples[:, 0]
+                    values = self._unwrapper.push(values)[0] if self._unwrapper else values
+                    blocks = iter([Block(0.0, rate_hz, self._sign * values, None)])
+                else:
+                    blocks = self._colours.blocks(samples, rate_hz)
+                for block in blocks:
+                    if block.fault:
+                        self._warn(block.fault)
+                    self.has_red = block.red is not None
+                    yield replace(block, lost=lost)
+                    lost = 0
 
     def _watched(self, stretches: Iterator[Stretch]) -> Iterator[Stretch]:
         """Masked, and cut where the polarity changes."""

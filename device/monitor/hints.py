@@ -3,6 +3,9 @@
 import logging
 from collections import deque
 
+import numpy as np
+
+from drivers.block import Block
 from dsp.kernel import COMPILED
 from dsp.reading import Reading
 
@@ -47,11 +50,16 @@ class SpoiltHint:
 
     def __init__(self) -> None:
         self._totals = deque([0], maxlen=61)
+        self._unreadable = 0
         self.standing = ""
 
-    def update(self, total: int) -> None:
-        """Call it each second, with the count of all so far."""
-        self._totals.append(total)
+    def see(self, block: Block) -> None:
+        light = block.ir if block.red is None else block.ir + block.red
+        self._unreadable += int(np.isnan(light).sum())
+
+    def update(self, spikes: int) -> None:
+        """Call it each second, with the count of all spikes so far."""
+        self._totals.append(total := spikes + self._unreadable)
         if (recent := total - self._totals[0]) >= _MANY_SPOILT:
             self.standing = f"many samples arrive spoilt and are left out; {_SPOILT_CURE}"
         elif recent <= _FEW_SPOILT:

@@ -30,7 +30,8 @@ class Pipeline:
         self.oximeter: Oximeter | None = None  # made for the first block's rate
         self._settings = settings
         self._alarms = Alarms(alarms)
-        self._has_spo2 = False
+        self._has_red = True  # as the last samples had it, which a gap does not change
+        self._owes_spo2 = False  # once a source has declared red, to be without SpO2 is an alarm
 
     @property
     def spoilt(self) -> int:
@@ -44,17 +45,20 @@ class Pipeline:
                 self.oximeter = Oximeter(block.rate_hz, self._settings)
             except ValueError as error:
                 raise BadInput(str(error)) from None
-        self._has_spo2 |= block.red is not None and self._settings.polarity == "light"
+        if len(block.ir):
+            self._has_red = block.red is not None
+            light = self._settings.polarity == "light"
+            self._owes_spo2 |= (self._has_red and light) or Flag.RED_MISSING in block.flags
         gain_changed, unusable = _meaning(block.flags)
         readings = self.oximeter.push(
             block.ir,
-            block.red,
+            block.red if len(block.ir) else block.ir if self._has_red else None,
             lost=block.lost,
             gain_changed=gain_changed,
             unusable=unusable,
             rate_hz=block.rate_hz,
         )
-        return [(reading, self._alarms.update(reading, self._has_spo2)) for reading in readings]
+        return [(reading, self._alarms.update(reading, self._owes_spo2)) for reading in readings]
 
     def apply(self, control: Control) -> None:
         """Obey a control from the next second on."""

@@ -11,6 +11,7 @@ from multiprocessing import Pipe
 
 import msgspec
 
+from device.monitor.worker import Supervisor
 from device.sources.child import GO, RELEVEL, Job
 from device.sources.rig import device_node, sole_use
 from drivers.block import Block, Flag
@@ -20,7 +21,6 @@ from drivers.sensors.front_end import BLOCK_S
 
 HUNG_S = 2.5  # an AFE is rightly silent for 1.3 s when it restarts
 START_S = 30.0  # a Pi Zero, loading numpy from a cold card
-RESPAWN_S = 1.0
 EXIT_S = 2.0
 
 STOPPED = "the acquisition process stopped and is being restarted; if it recurs, run oxipi doctor"
@@ -56,8 +56,7 @@ class _Child:
             return None
 
     def failed_to_start(self) -> bool:
-        alive = self.process.poll() is None
-        return time.monotonic() - self._started_s > (START_S if alive else RESPAWN_S)
+        return self.process.poll() is not None or time.monotonic() - self._started_s > START_S
 
     def end(self, patience_s: float) -> bool:
         """Whether it left in good order, which means with the LEDs off."""
@@ -111,16 +110,17 @@ class SensorProcess:
 
     def _mend(self, from_s: float, silent_since_s: float) -> Generator[Block, None, Block]:
         """Keep time going until a new process sends a block, and return that."""
-        next_s, replaced = from_s, False
+        next_s, supervisor, failed = from_s, Supervisor(""), True
         while True:
             until_s = from_s + (time.monotonic() - silent_since_s) * self._speed
             filler = fault_block(next_s, until_s, self._rate_hz, STOPPED)
             next_s = filler.time_s
             yield filler
-            if not replaced or self._child.failed_to_start():
+            if (failed or self._child.failed_to_start()) and not supervisor.wait_s:
+                supervisor.failed(STOPPED, "sensor")
                 self._child.end(patience_s=0.0)
                 with contextlib.suppress(OSError):  # short of memory, perhaps: try again
-                    self._child, replaced = _Child(replace(self._job, start_s=next_s)), True
+                    self._child, failed = _Child(replace(self._job, start_s=next_s)), False
                     self._child.tell(GO)
             heard = self._child.hear(BLOCK_S)
             # Its first blocks may cover time that has already been counted as lost.

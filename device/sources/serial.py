@@ -4,21 +4,26 @@ It needs no process of its own: the board keeps the time, and the kernel keeps w
 """
 
 import logging
+import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from device.config.sensor import SensorSettings
 from device.errors import BadInput
-from device.files import counts
+from device.files import looks
 from device.files.channels import Channel, ReadOptions, require_rate
+from device.files.colours import NO_RED, Colours
+from device.files.names import role
 from device.files.polarity import LevelWatch, Sense, judge
-from device.files.stream import Warn
 from device.files.text.feed import LineFeed
+from device.files.text.source import Choice
+from device.monitor.worker import Supervisor
 from drivers.block import Block, Flag
 from drivers.clock import Clock
 from drivers.errors import DriverError
-from drivers.sensors.acquisition import RETRY_S, fault_block
+from drivers.sensors.acquisition import fault_block
 from drivers.sensors.front_end import BLOCK_S
 from drivers.sensors.rate import RateFit
 from drivers.serial_port import Port
@@ -30,17 +35,23 @@ MEASURE_S = 2.0
 SILENT_S = 0.75
 # Samples that keep coming this much later or sooner than the rate says have another rate.
 ASTRAY_S, ASTRAY_POLLS = 0.15, 5
-# Time for a board to restart and print its first lines. After it, its port is opened afresh.
-PATIENCE_S = 12.0
+# Time for a board to restart and print its first seconds. After it, its port is opened afresh.
+PATIENCE_S = 14.0
 # A step in the board's own time column that is this many times the largest usual one is a gap.
 GAP = 1.6
+
+NO_LEVEL = (
+    "it began without a true level of light, so there is no SpO2; have it print raw counts and "
+    'start again, or set sensor.polarity = "volume" to do without'
+)
+ANALOG = "it looks like an analog sensor; give --polarity volume"
 
 
 class Stream:
     """An unbroken run of rows. Its first seconds give the rate, by the host's clock."""
 
-    def __init__(self, channels: tuple[Channel, ...]) -> None:
-        self.channels = channels
+    def __init__(self, choice: Choice) -> None:
+        self.choice = choice
         self.fit: RateFit | None = None
         self.count = self._astray = 0
         self.head: list[Signal] = []
@@ -59,12 +70,21 @@ class Stream:
         self.fit = RateFit(rate_hz)
         for point in self._points:
             self.fit.add(*point)
-        if rows.shape[1] > len(self.channels):
+        if self.choice.time:
             stamps = np.concatenate(self.head)[:, -1]
             steps = np.diff(stamps[np.isfinite(stamps)])
             if len(steps) and (forward := steps[steps >= 0]).any():
                 self._step, self._widest = forward.mean(), np.percentile(forward[forward > 0], 90)
             self._stamp = stamps[-1]
+
+    def goes_on(self, choice: Choice) -> bool:
+        """Whether other channels can be taken up without measuring the rate again."""
+        return self.fit is not None and choice.time is None and self.choice.time is None
+
+    def resume(self, fit: RateFit, now_s: float) -> None:
+        """After a gap of unknown length. The rate still holds."""
+        fit.interrupt()
+        fit.add(now_s, self.count)
 
     def keeps_pace(self, fit: RateFit, now_s: float) -> bool:
         """Refine the rate, unless the samples have left it."""
@@ -77,7 +97,7 @@ class Stream:
 
     def samples(self, rows: Signal) -> Signal:
         """The channels, with NaN for each row that the time column shows to be missing."""
-        width = len(self.channels)
+        width = len(self.choice.channels)
         if not self._step > 0:
             return rows[:, :width]
         steps = np.diff(rows[:, -1], prepend=self._stamp)
@@ -89,29 +109,6 @@ class Stream:
         filled = np.full((places[-1] + 1, width), np.nan)
         filled[places] = rows[:, :width]
         return filled
-
-
-class Meaning:
-    """Turns a stream's numbers into the oximeter's channels. `head` is its first seconds."""
-
-    def __init__(
-        self, head: Signal, channels: tuple[Channel, ...], sense: Sense, warn: Warn
-    ) -> None:
-        self._sense = sense
-        two_colours = sense.polarity == "light" and len(channels) == 2
-        self._has_red = two_colours and counts.level_is_true(head, channels, warn)
-        self._clips = counts.ClipFinder(len(channels))
-        self._unwrapper = counts.Unwrapper(len(channels))
-
-    def push(self, samples: Signal) -> tuple[Signal, Signal | None, Flag]:
-        """Infrared or the only channel, red if its level is true, and whether either clipped."""
-        if self._sense.polarity == "volume":
-            return samples[:, 0] * (-1 if self._sense.upturned else 1), None, Flag.NONE
-        flags = Flag.CLIPPED if self._clips.push(samples).any() else Flag.NONE
-        samples, sound = self._unwrapper.push(samples)
-        samples[sound:] += counts.WRAP  # light must stay positive
-        ir, *red = samples.T.copy()
-        return ir, red[0] if self._has_red and not self._unwrapper.wrapped else None, flags
 
 
 class SerialSensor:
@@ -130,17 +127,15 @@ class SerialSensor:
         self.rate_hz, self.found = 0.0, ""
         self._port: Port | None = None
         self._stream: Stream | None = None
-        self._level: LevelWatch | None = None
-        self._fault = ""
-        self._garbled = False  # this connection has sent bytes that are no text
+        self._supervisor = Supervisor("", clock)
+        self._complaint = ""  # why this connection's rows are of no use
+        self._garbled = False  # it has sent bytes that are no text
         self._broken = False  # the next block does not follow on from the last
-        self._retry_s = self._polled_s = self._heard_s = self._next_s = clock.now_s()
+        self._silent = self._owes_red = False
+        self._polled_s = self._heard_s = self._next_s = clock.now_s()
         try:
-            until_s = clock.now_s() + PATIENCE_S + MEASURE_S
             while not self.rate_hz:
                 self._poll()
-                if clock.now_s() > until_s:
-                    raise DriverError(self._unsteady)
         except BaseException:
             self.close()
             raise
@@ -163,22 +158,34 @@ class SerialSensor:
             port.close()
 
     @property
-    def _unsteady(self) -> str:
-        return f"{self._name} prints no steady run of samples; check its sketch and its sensor"
+    def _trouble(self) -> str:
+        """Why an open port gives no samples."""
+        if complaint := self._feed.complaint or self._complaint:
+            what = f"{self._name}: {complaint}"
+            return f"{what}; or it may not send at {self._baud} baud" if self._garbled else what
+        if self._stream and not self._garbled:
+            return f"{self._name} prints no steady run of samples; check its sketch and its sensor"
+        return (
+            f"{self._name} prints {'nothing readable' if self._garbled else 'no samples'}; check "
+            f"its sketch, and that it sends at {self._baud} baud (--baud)"
+        )
 
     def _read(self) -> Iterator[Block]:
+        supervisor = self._supervisor
         try:
             samples = self._poll()
         except DriverError as error:
             self.close()
-            self._fault, self._retry_s, samples = str(error), self._clock.now_s() + RETRY_S, None
+            supervisor.failed(str(error), "sensor")
+            samples = None
         now_s = self._clock.now_s()
         if samples is not None:
-            self._fault = ""
-            yield self._block(samples, now_s)
-        elif self._fault or now_s - self._next_s > SILENT_S:
-            self._fault = self._fault or self._unsteady
-            block = fault_block(self._next_s, now_s, self.rate_hz, self._fault)
+            supervisor.worked()
+            self._silent = False
+            yield from self._blocks(samples, now_s)
+        elif supervisor.problem or self._silent or now_s - self._next_s > SILENT_S:
+            self._silent, fault = True, supervisor.problem or self._trouble
+            block = fault_block(self._next_s, now_s, self.rate_hz, fault)
             self._next_s = block.time_s
             yield block
 
@@ -188,75 +195,96 @@ class SerialSensor:
         now_s = self._clock.now_s()
         away, self._polled_s = now_s - self._polled_s > SILENT_S, now_s
         if self._port is None:
-            if now_s >= self._retry_s:
+            if not self._supervisor.wait_s:
                 self._port, self._feed = self._connect(), LineFeed(self._options)
-                self._heard_s, self._garbled = now_s, False
+                self._heard_s, self._garbled, self._complaint = now_s, False, ""
             return None
-        try:
-            return self._follow(self._port.read(), now_s, away)
-        except BadInput as error:
-            raise DriverError(f"{self._name}: {error}") from None
-
-    def _follow(self, data: bytes, now_s: float, away: bool) -> Signal | None:
-        rows, stream = self._feed.push(data), self._stream
+        data = self._port.read()
         self._garbled |= not data.isascii()
-        if not len(rows) or not self._feed.choice:
-            if now_s - self._heard_s > PATIENCE_S:
-                what = "nothing readable" if self._garbled else "no samples"
-                raise DriverError(
-                    f"{self._name} prints {what}; check its sketch, and that it sends at "
-                    f"{self._baud} baud (--baud)"
-                )
+        try:
+            samples = self._follow(self._feed.push(data), now_s, away)
+        except BadInput as error:
+            # To open the port again would restart the board, and with it its start-up messages.
+            self._complaint, self._stream, samples = str(error), None, None
+        if samples is not None:
+            self._heard_s, self._garbled, self._complaint = now_s, False, ""
+        elif now_s - self._heard_s > PATIENCE_S and not away:
+            raise DriverError(self._trouble)
+        return samples
+
+    def _follow(self, rows: Signal, now_s: float, away: bool) -> Signal | None:
+        stream, choice = self._stream, self._feed.choice
+        unreadable = self._feed.complaint and np.isnan(rows[:, 0]).all()
+        if not len(rows) or not choice or unreadable:
             return None
-        self._heard_s = now_s
-        if stream is None:  # these rows waited for the layout, so they say nothing of the time
-            self._stream = Stream(self._feed.choice.channels)
+        if stream is None or (choice != stream.choice and not stream.goes_on(choice)):
+            self._stream = Stream(choice)  # these rows waited, so they say nothing of the time
         elif stream.fit is None:
             stream.measure(now_s, rows)
             if stream.fit:
-                self._begin(stream, stream.fit.rate_hz)
+                self.rate_hz, self._broken = round(stream.fit.rate_hz, 3), True
+                self._take_up(choice.channels, np.concatenate(stream.head))
+        elif choice != stream.choice:
+            stream.choice, self._broken = choice, True
+            self._take_up(choice.channels, rows)
+            stream.resume(stream.fit, now_s)
         else:
             samples = stream.samples(rows)
             stream.count += len(samples)
-            if away:
-                # The port's buffer may have overflowed meanwhile. The rate still holds.
-                stream.fit.interrupt()
-                stream.fit.add(now_s, stream.count)
-                self._broken = True
+            if away:  # the port's buffer may have overflowed meanwhile
+                stream.resume(stream.fit, now_s)
+                self._broken, self._heard_s = True, now_s
             elif stream.keeps_pace(stream.fit, now_s):
                 self.rate_hz = round(stream.fit.rate_hz, 3)
                 return samples
             else:
-                self._stream = Stream(stream.channels)
+                self._stream = Stream(choice)
         return None
 
-    def _begin(self, stream: Stream, rate_hz: float) -> None:
-        channels = stream.channels
-        head = np.concatenate(stream.head)[:, : len(channels)]
+    def _take_up(self, channels: tuple[Channel, ...], rows: Signal) -> None:
+        head, two = rows[:, : len(channels)], len(channels) == 2
         if self._sense is None:
             # Two colours are light even if a finger is just arriving, which a file's would not be.
-            if len(channels) == 2 and np.mean(head < 0) <= 0.1:
+            # So are numbers in start-up messages, since a run begun as a pleth never gives SpO2.
+            wave = looks.is_wave(head[:: math.ceil(self.rate_hz / 50), 0])
+            if (two and np.mean(head < 0) <= 0.1) or not (wave or role(channels[0].name) == "ppg"):
                 self._sense = Sense("light")
             else:
-                self._sense = judge(head[:, 0], rate_hz, channels, None, self._warn)
-        self._meaning = Meaning(head, channels, self._sense, self._warn)
-        doubtful = self.polarity == "light" and len(channels) == 1
-        self._level = LevelWatch(rate_hz, channels, self._options.polarity) if doubtful else None
-        self.rate_hz, self._broken = round(rate_hz, 3), True
+                self._sense = judge(head[:, 0], self.rate_hz, channels, None, self._warn)
+        self._owes_red |= two and self._options.polarity != "volume"
+        order = slice(None, None, -1 if self._swapped else 1)
+        self._colours = Colours(head[:, order], channels[order], self.rate_hz, self._warn)
+        doubtful = self.polarity == "light" and not two
+        self._level = (
+            LevelWatch(self.rate_hz, channels, self._options.polarity) if doubtful else None
+        )
+        self._doubt = ""
         names = " and ".join(channel.label for channel in reversed(channels))
-        self.found = f"{self._name} prints {names} at {rate_hz:.1f} Hz"
+        lack = "" if two and self.polarity == "light" else ", which gives no SpO2"
+        self.found = f"{self._name} prints {names} at {self.rate_hz:.1f} Hz{lack}"
 
-    def _block(self, samples: Signal, now_s: float) -> Block:
+    def _blocks(self, samples: Signal, now_s: float) -> Iterator[Block]:
         if self._level and self._level.push(samples[:, 0]):
-            self._level = None
-            self._warn("it looks like an analog sensor; give --polarity volume")
-        ir, red, flags = self._meaning.push(samples[:, ::-1] if self._swapped else samples)
-        time_s, lost = now_s - len(samples) / self.rate_hz, 0
-        if self._broken:
-            flags |= Flag.GAIN_CHANGED
-            lost = max(round((time_s - self._next_s) * self.rate_hz), 0)
-        self._broken, self._next_s = False, now_s
-        return Block(time_s, self.rate_hz, ir, red, lost, flags)
+            self._level, self._doubt = None, ANALOG
+        samples = samples[:, ::-1] if self._swapped else samples
+        time_s = now_s - len(samples) / self.rate_hz
+        if self.polarity == "light":
+            blocks = self._colours.blocks(samples, self.rate_hz)
+        else:
+            sign = -1 if self._sense and self._sense.upturned else 1
+            blocks = iter([Block(0.0, self.rate_hz, sign * samples[:, 0], None)])
+        for block in blocks:
+            flags, fault, lost = block.flags, block.fault or self._doubt, 0
+            if self._owes_red and block.red is None:
+                flags |= Flag.RED_MISSING
+                fault = fault or (NO_RED if self.polarity == "light" else NO_LEVEL)
+            if self._broken:
+                flags |= Flag.GAIN_CHANGED
+                lost = max(round((time_s - self._next_s) * self.rate_hz), 0)
+            self._broken, self._next_s = False, now_s
+            fault = fault and f"{self._name}: {fault}"
+            yield replace(block, time_s=time_s, lost=lost, flags=flags, fault=fault)
+            time_s += len(block.ir) / self.rate_hz
 
     def _warn(self, text: str) -> None:
         log.warning("%s: %s", self._name, text)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 
 # Serial monitors put their time before each line: with an arrow, or in brackets.
@@ -23,6 +23,7 @@ class Form:
     rate_hz: float | None = None
     start: datetime | None = None
     remark: str = ""  # follows a complaint about the columns
+    unread: set[str] = field(default_factory=set)  # filled with the roles of labels that come late
 
 
 def each_line(rewrite: Callable[[str], str]) -> Callable[[list[str]], list[str]]:

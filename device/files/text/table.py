@@ -10,6 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from device.errors import BadInput
+from device.files.names import role
 from device.files.stream import Warn
 from device.files.text import cells
 from device.files.text.decimals import read_decimals
@@ -120,6 +121,8 @@ class Table:
         for lines in chain([self._read_ahead[number:]], self._rest):
             yield from self._parse(lines, columns, needed, number + self.form.skip)
             number += len(lines)
+        if "red" in self.form.unread and "red" not in map(role, self.names):
+            self._warn("red begins too late to be read; for SpO2, remove the lines before it")
         if self._skipped:
             self._warn(f"skipped {_rows(self._skipped)} of text, {self._examples['skipped']}")
         if self._damaged:

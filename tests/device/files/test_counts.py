@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from device.files.counts import Unwrapper
 from drivers.block import Flag
 from tests.device.files.support import light, lines, read, save, save_light
 
@@ -50,7 +51,7 @@ def test_a_later_wrap_ends_the_ratio_there(tmp_path, caplog):
     rising = IR // 2 + 10 * np.arange(800)
     found = read(save_light(tmp_path / "a.csv", [RED // 2, rising % 2**16]), fs=100)
     sound = sum(len(block.red) for block in found.blocks if block.red is not None)
-    assert sound == np.argmax(rising >= 2**16)
+    assert sound == np.argmax(rising >= 2**16) + 3  # fewer could be lines that were cut short
     assert "from there on" in caplog.text
 
 
@@ -65,6 +66,62 @@ def test_unmasked_counts_give_no_ratio_until_masked(upper, tmp_path, caplog):
     found = read(path, fs=100, red="1:18", ir="ir:18")
     assert np.array_equal([found.red, found.ir], [RED, IR])
     assert not caplog.messages
+
+
+@pytest.mark.parametrize("at", [0, 5, 500])
+@pytest.mark.parametrize("damage", [64, 648, 64_800_000])
+def test_a_damaged_line_is_no_wrap(at, damage, tmp_path, caplog):
+    ir = IR * 64_800 // IR.max()
+    ir[at] = damage
+    found = read(save_light(tmp_path / "a.csv", [RED // 2, ir]), fs=100)
+    assert (found.polarity, len(found.red), caplog.messages) == ("light", 800, [])
+
+
+def test_no_level_lets_cut_lines_pass_for_a_wrap():
+    counts = np.linspace(63_000, 65_500, 2000).round()
+    for levels in (counts, counts[::-1]):
+        cut = np.where(np.arange(2000) % 9 < 2, levels // 1000, levels)
+        assert not Unwrapper().push(cut)[1].any()
+
+
+def test_a_damaged_line_hides_no_wrap(tmp_path, caplog):
+    rising = (IR // 2 + 10 * np.arange(800)) % 2**16
+    rising[5] *= 10
+    assert read(save_light(tmp_path / "a.csv", [RED // 2, rising]), fs=100).red is None
+    assert "wrap round" in caplog.text
+
+
+@pytest.mark.parametrize("first", ["weak", "arriving"])
+def test_stray_bits_are_not_judged_by_the_first_seconds_alone(first, tmp_path):
+    counts = light(20)
+    if first == "weak":  # true wide counts
+        counts = 10 * counts
+        counts[:, :400] = counts[:, :1] + (counts[:, :400] - counts[:, :1]) // 50
+    else:
+        counts[:, :150] = 900
+        counts += 63 << 18
+    blocks = read(save_light(tmp_path / "a.csv", counts), fs=100).blocks
+    missing = [Flag.RED_MISSING in block.flags for block in blocks]
+    assert missing == [block.red is None for block in blocks] == [first == "weak", first != "weak"]
+
+
+def test_red_that_ends_leaves_the_pulse(tmp_path, caplog):
+    red = np.where(np.arange(800) < 400, RED, np.nan)
+    last = read(save_light(tmp_path / "a.csv", [red, IR]), fs=100).blocks[-1]
+    assert (last.red, last.flags, last.ir[-1]) == (None, Flag.RED_MISSING, IR[-1])
+    assert "red has stopped" in caplog.text
+
+
+def test_red_that_begins_too_late_is_named(tmp_path, caplog):
+    read(save(tmp_path / "a", lines("ir:{}", IR) + lines("red:{},ir:{}", RED, IR)), fs=100)
+    assert "red begins too late" in caplog.text
+
+
+@pytest.mark.parametrize("count", [60, 150])
+@pytest.mark.parametrize("form", ["red:{},ir:{}", "{},{}"])
+def test_numbered_start_up_lines_are_passed_over(count, form, tmp_path):
+    start = lines("init step {}", range(count)) + "red,ir\n" * (form == "{},{}")
+    assert np.array_equal(read(save(tmp_path / "a", start + lines(form, RED, IR)), fs=100).red, RED)
 
 
 def test_large_counts_and_a_finger_leaving_are_no_fault(tmp_path, caplog):

@@ -138,8 +138,8 @@ def test_layout_is_read_as_it_arrives(name):
 
 def test_a_feed_that_cannot_tell_its_columns_says_so_and_goes_on():
     feed = LineFeed(ReadOptions())
-    with pytest.raises(BadInput, match="--red and --ir"):
-        feed.push(lines("{},{}", RED, IR).encode())
+    assert not len(feed.push(lines("{},{}", RED, IR).encode()))
+    assert "--red and --ir" in feed.complaint
     assert np.array_equal(feed.push(lines("R={} IR={}", RED, IR).encode()).T, [IR, RED])
 
 

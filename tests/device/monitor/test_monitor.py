@@ -71,9 +71,10 @@ def test_a_pulse_that_stops_under_a_finger_is_high_priority_within_10_s(pulse_bp
     assert seen.updates[lost[0] - 1].alarms.active[0].priority is Priority.HIGH
 
 
-def test_spoilt_samples_are_a_problem_for_as_long_as_they_come():
+@pytest.mark.parametrize("factor", [0.1, np.nan])
+def test_spoilt_samples_are_a_problem_for_as_long_as_they_come(factor):
     red, ir = record(Scenario(spo2=70), 130)
-    ir[[500, *range(3000, 6000, 100)]] //= 10
+    ir[[500, *range(3000, 6000, 100)]] *= factor
     seen = watch(Replay([Block(0, 100, ir, red)], None), 130)
     troubled = [update for update in seen.updates if "cable" in update.problems]
     assert 35 < troubled[0].seq < 45 and 110 < troubled[-1].seq < 125

@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import pty
+import re
 import threading
 import time
 import tty
@@ -26,10 +27,11 @@ from tests.programs import oxipi
 CHATTER = b"\xff\x00ets Jun  8 2016 00:22:57\r\nrst:0x1 (POWERON_RESET)\r\nInitializing...\r\n"
 NAMED = "red={red}, ir={ir}\r\n"
 FINGER = Finger(Scenario())
+HYPOXIC = Finger(Scenario(spo2=75))
 
 
-def lines(form, times_s):
-    red, ir = (np.array(FINGER.light(times_s)) * 5e6).astype(int) if len(times_s) else ((), ())
+def lines(form, times_s, finger=FINGER, gain=5e6):
+    red, ir = (np.array(finger.light(times_s)) * gain).astype(int) if len(times_s) else ((), ())
     rows = zip(red, ir, (1000 * times_s).astype(int), strict=True)
     return "".join(form.format(red=r, ir=i, ms=ms) for r, i, ms in rows).encode()
 
@@ -37,8 +39,9 @@ def lines(form, times_s):
 class Board:
     """Its port. `keeps(times_s)` says which samples it prints; it sends them in packets."""
 
-    def __init__(self, form=NAMED, rate_hz=100.0, header="", packet_s=0.001, keeps=None):
-        self.clock, self.plugged = VirtualClock(), True
+    def __init__(self, form=NAMED, rate_hz=100.0, header="", packet_s=0.001, keeps=None, **light):
+        self.clock, self.plugged, self.light = VirtualClock(), True, light
+        self.spoil = lambda data: data
         self.form, self.rate_hz, self.keeps = form, rate_hz, keeps
         self._header, self._packet_s = header, packet_s
 
@@ -52,9 +55,8 @@ class Board:
         until_s = self.clock.now_s() // self._packet_s * self._packet_s
         times_s = np.arange(self._next_s, until_s, 1 / self.rate_hz)
         self._next_s += len(times_s) / self.rate_hz
-        data = self._unsent + lines(
-            self.form, times_s[self.keeps(times_s)] if self.keeps else times_s
-        )
+        kept_s = times_s[self.keeps(times_s)] if self.keeps else times_s
+        data = self._unsent + self.spoil(lines(self.form, kept_s, **self.light))
         data, self._unsent = data[:-3], data[-3:]  # a read ends anywhere
         return data
 
@@ -109,6 +111,115 @@ def test_one_channel_gives_a_pulse_and_no_spo2():
     assert last.spo2 is None and last.pulse_bpm == pytest.approx(72, abs=1.5)
 
 
+def assert_hypoxia_alarms(blocks):
+    reading, alarms = seconds(blocks)[-1]
+    assert reading.spo2 == pytest.approx(75, abs=2) and alarms.names == ["spo2_low"]
+    assert not blocks[-1].fault
+
+
+def assert_spo2_is_missed(blocks, words):
+    reading, alarms = seconds(blocks)[-1]
+    assert reading.spo2 is None and reading.pulse_bpm == pytest.approx(72, abs=1.5)
+    assert alarms.names == ["poor_signal"] and words in blocks[-1].fault
+
+
+@pytest.mark.parametrize(
+    ("first", "then"),
+    [
+        ("ir={ir}\n", NAMED),
+        ("{ir}\n", NAMED),
+        ("rd:{red}\xfe,ir:{ir}\n", "red:{red},ir:{ir}\n"),
+        (">ir:{ir}\n", ">red:{red}\n>ir:{ir}\n"),
+        ("ms={ms}, ir={ir}\n", "ms={ms}, red={red}, ir={ir}\n"),
+    ],
+)
+def test_red_is_taken_up_whenever_it_comes(first, then):
+    board = Board(first, finger=HYPOXIC).open()
+    blocks, board.form = board.until(20), then
+    blocks += board.until(45)
+    assert_hypoxia_alarms(blocks)
+    assert_time_is_kept(blocks, within_s=0.2)
+
+
+@pytest.mark.parametrize("count", [20, 59, 60, 61, 150, 900])
+@pytest.mark.parametrize("message", ["init step {}\n", "reg {0} = {0}7\n", "{0}: 0x{0:02x} ok\n"])
+@pytest.mark.parametrize(("form", "names"), [(NAMED, ""), ("{ir},{red}\n", "IR,Red\n")])
+def test_numbered_start_up_lines_do_no_harm(count, message, form, names):
+    header = "".join(map(message.format, range(count))) + names
+    assert_hypoxia_alarms(Board(form, header=header, finger=HYPOXIC).open().until(22))
+
+
+@pytest.mark.parametrize(
+    "first", ["settling {ms}\n", "dark: {red}\n", "{ms} {ms} {ms}\n", "\xfe7\n"]
+)
+def test_nor_do_those_that_come_for_seconds_at_a_steady_pace(first):
+    board = Board(first, finger=HYPOXIC)
+
+    def begin(data):
+        board.form = NAMED if board.clock.now_s() > 6 else first
+        return data
+
+    board.spoil = begin
+    assert_hypoxia_alarms(board.open().until(30))
+
+
+def test_names_that_were_printed_once_outlast_a_spell_of_messages():
+    board = Board("{ir},{red}\n", header="IR,Red\n", finger=HYPOXIC).open()
+    blocks, form, board.form = board.until(10), board.form, "temperature: 31.5\n"
+    blocks += board.until(14)
+    board.form = form
+    assert_hypoxia_alarms(blocks + board.until(40))
+
+
+@pytest.mark.parametrize(
+    ("form", "without"),
+    [(NAMED, "ir={ir}\n"), (NAMED, "red=nan, ir={ir}\n"), ("{ir},{red}\n", "{ir},nan\n")],
+)
+def test_red_that_stops_is_a_problem_and_an_alarm_until_it_returns(form, without):
+    board = Board(form, header="IR,Red\n", finger=HYPOXIC).open()
+    blocks, board.form = board.until(4), without
+    blocks += board.until(35)
+    assert_spo2_is_missed(blocks, "red has stopped")
+    board.form = form
+    assert_hypoxia_alarms(blocks + board.until(55))
+
+
+def test_wide_counts_give_spo2_once_the_pulse_shows_that_they_are_true():
+    weak_at_first = Finger(Scenario(spo2=75, perfusion=((30, 0.08), (32, 2))))
+    board = Board(finger=weak_at_first, gain=5e7).open()
+    blocks = board.until(30)
+    assert_spo2_is_missed(blocks, ":24")
+    assert_hypoxia_alarms(blocks + board.until(60))
+
+
+def test_counts_that_wrap_are_a_problem_and_an_alarm():
+    board = Board(gain=2**16 / FINGER.light(np.arange(500) / 100)[1].mean())
+    board.spoil = lambda data: re.sub(rb"\d+", lambda n: b"%d" % (int(n[0]) % 2**16), data)
+    assert_spo2_is_missed(board.open().until(35), "16 bits")
+
+
+@pytest.mark.parametrize("level", [63_630, 64_800, 110_000])
+@pytest.mark.parametrize("kept", [2, -1])
+def test_lines_that_are_cut_short_neither_hide_nor_withhold_spo2(level, kept):
+    rng, light = np.random.default_rng(0), HYPOXIC.light(np.arange(500) / 100)[1]
+    board = Board(finger=HYPOXIC, gain=level / light.max())
+    board.spoil = lambda data: re.sub(
+        rb"(?<=ir=)\d+", lambda n: n[0][:kept] if rng.random() < 0.01 else n[0], data
+    )
+    blocks = board.open().until(40)
+    assert_hypoxia_alarms(blocks)
+    assert all(r.spo2 == pytest.approx(75, abs=2) for r in readings(blocks)[8:])
+
+
+def test_one_channel_is_calm_again_after_a_dropout():
+    board = Board("{ir}\n").open()
+    blocks, board.plugged = board.until(15), False
+    blocks += board.until(20)
+    board.plugged = True
+    reading, alarms = seconds(blocks + board.until(60))[-1]
+    assert reading.pulse_bpm == pytest.approx(72, abs=1.5) and not alarms.names
+
+
 @pytest.mark.parametrize("sign", ["", "-"])
 def test_the_polarity_found_first_outlasts_a_replug(sign):
     board = Board(f"red={sign}{{red}}, ir={sign}{{ir}}\n").open()
@@ -118,7 +229,8 @@ def test_the_polarity_found_first_outlasts_a_replug(sign):
     board.until(8)
     board.plugged, board.form = True, NAMED
     last = board.until(20)[-1]
-    assert board.sensor.polarity == found and not last.fault and (last.red is None) == bool(sign)
+    assert board.sensor.polarity == found and (last.red is None) == bool(sign)
+    assert ("no SpO2" in last.fault) == (Flag.RED_MISSING in last.flags) == bool(sign)
 
 
 @pytest.mark.parametrize(

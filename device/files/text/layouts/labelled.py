@@ -57,11 +57,13 @@ def labelled(lines: Sequence[str]) -> Form | None:
     # A board may print its own readings now and then.
     rest = [label for label in counts if label in usual or role(label) in VITALS]
     columns = list(dict.fromkeys([*shown, *rest]))
+    rows = _Rows(columns, cycle, lead, _template(example, lead), len(columns) - len(shown))
     return Form(
-        _Rows(columns, cycle, lead, _template(example, lead), len(columns) - len(shown)),
+        rows,
         regroups=bool(cycle) or len(columns) > len(shown),
         names=tuple(label or "time" for label in columns),
         separator="\t",
+        unread=rows.unread,
     )
 
 
@@ -148,6 +150,7 @@ class _Rows:
         self._padding = "\t" * more
         self._row: dict[str, str] = {}
         self._place = -1
+        self.unread: set[str] = set()
 
     def __call__(self, lines: list[str]) -> list[str]:
         text, rows, at = "\n".join([*lines, ""]), [], 0
@@ -170,6 +173,7 @@ class _Rows:
         for line in text.split("\n")[:-1]:
             found = _values(line[:_MAX_LINE_CHARS], self._lead)
             values = {c: found[c].groups()[-1] for c in self._columns if c in found}
+            self.unread.update(filter(None, map(role, found.keys() - values.keys())))
             untimed = {label for label in values if label in self._places or not _is_time(label)}
             places = [self._places[label] for label in values if label in self._places]
             if not untimed:
