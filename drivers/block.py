@@ -1,6 +1,6 @@
 """The samples that every sensor, replay and file hands on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntFlag
 
 import numpy as np
@@ -34,3 +34,16 @@ class Block:
     lost: int = 0  # samples missing just before this block
     flags: Flag = Flag.NONE
     fault: str = ""  # cause and cure, for people
+    # An accelerometer's X, Y and Z for each sample of light, as `as_axes` gives them.
+    axes: NDArray[np.float64] | None = None
+    axes_fault: str = ""  # why they are missing, where the source should have them
+
+    def part(self, start: int, stop: int | None) -> "Block":
+        """Some of the samples, with all else as it is."""
+        red, axes = (None if a is None else a[start:stop] for a in (self.red, self.axes))
+        return replace(self, ir=self.ir[start:stop], red=red, axes=axes)
+
+
+def as_axes(in_g: NDArray[np.float64]) -> NDArray[np.float64]:
+    """In whole thousandths of a g, which are stored without loss. NaN is no sample."""
+    return np.where(np.abs(in_g) < 32, np.round(in_g, 3) + 0.0, np.nan)

@@ -24,9 +24,8 @@ def excerpt(blocks: Iterable[Block], at_s: float, from_s: float, to_s: float) ->
             late = round((start_s - from_s) * rate_hz)
             lost = block.lost if started else max(late, 0)
             room = round(min(to_s - start_s, at_s - start_s) * rate_hz)
-            kept = slice(0 if started else max(-late, 0), max(room, 0))
-            red = None if block.red is None else block.red[kept]
-            yield replace(block, ir=block.ir[kept], red=red, lost=max(lost + min(room, 0), 0))
+            kept = block.part(0 if started else max(-late, 0), max(room, 0))
+            yield replace(kept, lost=max(lost + min(room, 0), 0))
             started = True
         if at_s >= to_s:
             return
@@ -52,18 +51,19 @@ def _follows(block: Block, first: Block) -> bool:
         and block.rate_hz == first.rate_hz
         and block.flags.value == first.flags.value & ~Flag.GAIN_CHANGED.value
         and (block.red is None) == (first.red is None)
+        and (block.axes is None) == (first.axes is None)
     )
 
 
 def _joined(group: list[Block]) -> Iterator[Block]:
     first = group[0]
     ir = np.concatenate([block.ir for block in group])
-    red = None if first.red is None else np.concatenate([b.red for b in group if b.red is not None])
+    red, axes = (
+        None if getattr(first, name) is None else np.concatenate([getattr(b, name) for b in group])
+        for name in ("red", "axes")
+    )
     lost, piece = first.lost, round(LOST_S * first.rate_hz)
     while lost > piece:
         lost -= piece
-        flags = first.flags & ~Flag.GAIN_CHANGED
-        yield replace(
-            first, ir=ir[:0], red=red if red is None else red[:0], lost=piece, flags=flags
-        )
-    yield replace(first, ir=ir, red=red, lost=lost)
+        yield replace(first.part(0, 0), lost=piece, flags=first.flags & ~Flag.GAIN_CHANGED)
+    yield replace(first, ir=ir, red=red, axes=axes, lost=lost)

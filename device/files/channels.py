@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from device.errors import BadInput
-from device.files.names import find, listed, look_up, role, with_role
+from device.files.names import axis_of, find, listed, look_up, role, with_role
 from dsp.reading import Signal
 from dsp.resample import check_rate
 
@@ -67,11 +67,12 @@ class Samples:
     """What every format is read into."""
 
     channels: tuple[Channel, ...]  # infrared or the only one, then red
-    rows: Iterator[Signal]  # a column for each channel, and then the time if there is a clock
+    rows: Iterator[Signal]  # a column for each channel and axis, and then any clock's time
     share_read: Callable[[], float | None]
     clock: Clock | None = None
     rate_hz: float | None = None  # as a header states it
     start: datetime | None = None
+    axes: tuple[Channel, ...] = ()  # an accelerometer's three, or none
 
 
 def choose_channels(
@@ -115,7 +116,7 @@ def _by_name(names: Sequence[str], numeric: Sequence[int]) -> tuple[Channel, ...
         return ir, red
     if single := ir or _named(names, "ppg"):
         return (single,)
-    unknown = [i for i in numeric if role(names[i]) in (None, "red")]
+    unknown = [i for i in numeric if role(names[i]) in (None, "red") and not axis_of(names[i])]
     if len(unknown) == 1:
         return (Channel(unknown[0], names[unknown[0]]),)
     cure = "name the columns with --red and --ir, or one with --ppg"

@@ -47,6 +47,8 @@ _FILLERS = frozenset(f"{_NEUTRAL} {_UNIT_WORDS}".split())
 _DERIVED = {"amb", "ambient", "dark", "ac", "dc", "current", "ma", "gain", "tag", "alarm", "limit"}
 # Two words with nothing between them, such as IRVALUE.
 _JOINED = re.compile(rf"({_NEUTRAL.replace(' ', '|')})?(red|ir)({_NEUTRAL.replace(' ', '|')})?")
+_ACCELERATION = "a|ac|acc|accl|accel|accelerometer|acceleration|beschleunigung|g force"
+_AXIS = re.compile(rf"\b(?:{_ACCELERATION}) ?(?:raw )?([xyz])\b|\b([xyz]) ?(?:axis )?acc")
 
 
 def words(name: str) -> list[str]:
@@ -74,6 +76,12 @@ def role(name: str) -> str | None:
     if not found and parts and set(parts[1:]) <= _FILLERS:
         found = [key for key, names in _SHORT.items() if parts[0] in names.split()]
     return found[0] if found else None
+
+
+def axis_of(name: str) -> str | None:
+    """x, y or z for an accelerometer's column, such as `ax`, `AcX` or `X acceleration (g)`."""
+    found = _AXIS.search(" ".join(words(name[:200])))
+    return found and (found[1] or found[2])
 
 
 def with_role(names: Sequence[str], wanted: str) -> list[int]:

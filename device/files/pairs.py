@@ -84,7 +84,7 @@ def _join(ir: Samples, red: Samples, warn: Warn) -> Samples:
                 break
             a, b = (rows[:count] for rows in waiting)
             if ir.clock and red.clock:
-                _require_in_step(a[:, 1], b[:, 1])
+                _require_in_step(a[:, -1], b[:, -1])
             yield np.column_stack((a[:, 0], b[:, 0], a[:, 1:]))
             waiting = [rows[count:] for rows in waiting]
         if any(map(len, waiting)):

@@ -11,6 +11,7 @@ import numpy as np
 
 from device.errors import BadInput
 from device.files import counts
+from device.files.axes import Axes
 from device.files.blocks import BLOCK_SAMPLES, LOST_S
 from device.files.channels import Channel, ReadOptions, Samples, require_rate
 from device.files.colours import WRAPPED, Colours
@@ -88,7 +89,9 @@ class Recording:
         first, head = _take_head(stretches, round(counts.HEAD_S * self.rate_hz))
         if not len(head):
             raise BadInput("it holds no samples; give a file with one sample a line")
-        self._judge(counts.mask(head, self.channels))
+        width = len(self.channels)
+        self._axes = Axes(head[:, width:], samples.axes, self.rate_hz) if samples.axes else None
+        self._judge(counts.mask(head[:, :width], self.channels))
         return self._blocks(chain(first, stretches))
 
     def _adopt(self, raw: RawSamples, share_read: Callable[[], float | None]) -> Iterator[Block]:
@@ -157,7 +160,7 @@ class Recording:
                 time_s += len(block.ir) / block.rate_hz
 
     def _blocks(self, stretches: Iterator[Stretch]) -> Iterator[Block]:
-        none = np.empty(0)
+        none, width = np.empty(0), len(self.channels)
         for stretch in self._watched(stretches):
             rate_hz, lost = stretch.rate_hz, stretch.lost
             while lost > (piece := round(LOST_S * rate_hz)) or (lost and not len(stretch.samples)):
@@ -170,10 +173,10 @@ class Recording:
                     values = self._unwrapper.push(values)[0] if self._unwrapper else values
                     blocks = iter([Block(0.0, rate_hz, self._sign * values, None)])
                 else:
-                    blocks = self._colours.blocks(samples, rate_hz)
-                for block in blocks:
-                    if block.fault:
-                        self._warn(block.fault)
+                    blocks = self._colours.blocks(samples[:, :width], rate_hz)
+                for block in self._axes.onto(blocks, samples[:, width:]) if self._axes else blocks:
+                    for fault in filter(None, (block.fault, block.axes_fault)):
+                        self._warn(fault)
                     self.has_red = block.red is not None
                     yield replace(block, lost=lost)
                     lost = 0

@@ -75,6 +75,7 @@ class Monitor:
         for block in source.blocks():
             blocks.append(block)
             self._report("sensor", block.fault)
+            self._report("accelerometer", block.axes_fault)
             self._spoilt_hint.see(block)
             controls += self._obey(self.seconds + 1)
             for reading, alarms in self._pipeline.push(block):

@@ -42,11 +42,8 @@ def _pieces(block: Block, size: int) -> Iterator[Block]:
     steady = block.flags & ~Flag.GAIN_CHANGED
 
     def piece(start: int, stop: int, lost: int, flags: Flag) -> Block:
-        red = None if block.red is None else block.red[start:stop]
         time_s = block.time_s + start / block.rate_hz
-        return replace(
-            block, time_s=time_s, ir=block.ir[start:stop], red=red, lost=lost, flags=flags
-        )
+        return replace(block.part(start, stop), time_s=time_s, lost=lost, flags=flags)
 
     lost = block.lost
     while lost > size:

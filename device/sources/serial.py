@@ -13,7 +13,8 @@ import numpy as np
 from device.config.sensor import SensorSettings
 from device.errors import BadInput
 from device.files import looks
-from device.files.channels import Channel, ReadOptions, require_rate
+from device.files.axes import ABSENT, Axes
+from device.files.channels import ReadOptions, require_rate
 from device.files.colours import NO_RED, Colours
 from device.files.names import role
 from device.files.polarity import LevelWatch, Sense, judge
@@ -96,8 +97,8 @@ class Stream:
         return self._astray < ASTRAY_POLLS
 
     def samples(self, rows: Signal) -> Signal:
-        """The channels, with NaN for each row that the time column shows to be missing."""
-        width = len(self.choice.channels)
+        """The channels and axes, with NaN for each row that the time column shows to be missing."""
+        width = self.choice.width
         if not self._step > 0:
             return rows[:, :width]
         steps = np.diff(rows[:, -1], prepend=self._stamp)
@@ -131,7 +132,7 @@ class SerialSensor:
         self._complaint = ""  # why this connection's rows are of no use
         self._garbled = False  # it has sent bytes that are no text
         self._broken = False  # the next block does not follow on from the last
-        self._silent = self._owes_red = False
+        self._silent = self._owes_red = self._owes_axes = False
         self._polled_s = self._heard_s = self._next_s = clock.now_s()
         try:
             while not self.rate_hz:
@@ -223,10 +224,10 @@ class SerialSensor:
             stream.measure(now_s, rows)
             if stream.fit:
                 self.rate_hz, self._broken = round(stream.fit.rate_hz, 3), True
-                self._take_up(choice.channels, np.concatenate(stream.head))
+                self._take_up(choice, np.concatenate(stream.head))
         elif choice != stream.choice:
             stream.choice, self._broken = choice, True
-            self._take_up(choice.channels, rows)
+            self._take_up(choice, rows)
             stream.resume(stream.fit, now_s)
         else:
             samples = stream.samples(rows)
@@ -241,7 +242,10 @@ class SerialSensor:
                 self._stream = Stream(choice)
         return None
 
-    def _take_up(self, channels: tuple[Channel, ...], rows: Signal) -> None:
+    def _take_up(self, choice: Choice, rows: Signal) -> None:
+        channels, axes = choice.channels, rows[:, len(choice.channels) : choice.width]
+        self._axes = Axes(axes, choice.axes, self.rate_hz) if choice.axes else None
+        self._owes_axes |= bool(choice.axes)
         head, two = rows[:, : len(channels)], len(channels) == 2
         if self._sense is None:
             # Two colours are light even if a finger is just arriving, which a file's would not be.
@@ -260,12 +264,14 @@ class SerialSensor:
         )
         self._doubt = ""
         names = " and ".join(channel.label for channel in reversed(channels))
+        names += ", and an accelerometer's axes," * bool(choice.axes)
         lack = "" if two and self.polarity == "light" else ", which gives no SpO2"
         self.found = f"{self._name} prints {names} at {self.rate_hz:.1f} Hz{lack}"
 
     def _blocks(self, samples: Signal, now_s: float) -> Iterator[Block]:
         if self._level and self._level.push(samples[:, 0]):
             self._level, self._doubt = None, ANALOG
+        samples, axes = (samples[:, :-3], samples[:, -3:]) if self._axes else (samples, samples)
         samples = samples[:, ::-1] if self._swapped else samples
         time_s = now_s - len(samples) / self.rate_hz
         if self.polarity == "light":
@@ -273,6 +279,10 @@ class SerialSensor:
         else:
             sign = -1 if self._sense and self._sense.upturned else 1
             blocks = iter([Block(0.0, self.rate_hz, sign * samples[:, 0], None)])
+        if self._axes:
+            blocks = self._axes.onto(blocks, axes)
+        elif self._owes_axes:
+            blocks = (replace(block, axes_fault=ABSENT) for block in blocks)
         for block in blocks:
             flags, fault, lost = block.flags, block.fault or self._doubt, 0
             if self._owes_red and block.red is None:

@@ -106,12 +106,8 @@ def _pieces(block: Block) -> Iterator[Block]:
     """The block in parts that complete at most a second each."""
     step = int(block.rate_hz / 2)
     for done in range(0, block.lost, step):
-        lost, red = min(step, block.lost - done), None if block.red is None else block.red[:0]
-        yield replace(
-            block, ir=block.ir[:0], red=red, lost=lost, flags=block.flags & ~Flag.GAIN_CHANGED
-        )
+        lost = min(step, block.lost - done)
+        yield replace(block.part(0, 0), lost=lost, flags=block.flags & ~Flag.GAIN_CHANGED)
     for start in range(0, len(block.ir), step):
-        part = slice(start, start + step)
         flags = block.flags & ~Flag.GAIN_CHANGED if start else block.flags
-        red = None if block.red is None else block.red[part]
-        yield replace(block, ir=block.ir[part], red=red, lost=0, flags=flags)
+        yield replace(block.part(start, start + step), lost=0, flags=flags)

@@ -42,8 +42,7 @@ def blocks_of(archive: Archive, parts: Iterable[Part], from_s: int) -> Iterator[
             start_s = max(at_s, part.first - 1, given_s - part.offset)
             for block in regrouped(excerpt(blocks, at_s, start_s, to_s)):
                 if (missing := round((start_s + part.offset - given_s) * block.rate_hz)) > 0:
-                    red = None if block.red is None else block.red[:0]
-                    hole = replace(block, ir=block.ir[:0], red=red, lost=missing, flags=Flag.NONE)
+                    hole = replace(block.part(0, 0), lost=missing, flags=Flag.NONE)
                     yield from regrouped([hole])
                     given_s += missing / block.rate_hz
                 yield block

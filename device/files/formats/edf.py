@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from device.errors import BadInput, require_extra
+from device.files.axes import find_axes
 from device.files.channels import Clock, ReadOptions, Samples, choose_channels, require_rate
 from device.files.stream import Stream, Warn
 from dsp.reading import Signal
@@ -40,6 +41,9 @@ def read_edf(stream: Stream, options: ReadOptions, warn: Warn) -> Samples:
         raise BadInput("red and infrared have different rates; choose one channel with --ppg")
     (rate_hz,) = rates
     require_rate(rate_hz, "choose the pulse waveform with --ppg")
+    axes = find_axes(names, [channel.column for channel in channels])
+    if not all(edf.signals[axis.column].sampling_frequency for axis in axes):
+        axes = ()
     # edfio joins a discontinuous file's records, so their onsets are read here.
     notes = [i for i, label in enumerate(labels) if label.endswith(b"DF Annotations")]
     broken = header[192:197] in (b"EDF+D", b"BDF+D") and bool(notes)
@@ -49,7 +53,9 @@ def read_edf(stream: Stream, options: ReadOptions, warn: Warn) -> Samples:
         while len(data) >= record_bytes:
             signals = _parse(header + data).signals
             with warnings.catch_warnings(action="ignore"):
-                columns = [signals[channel.column].data for channel in channels]
+                columns = [signals[channel.column].data for channel in channels + axes]
+            count = len(columns[0])  # the axes may have another rate
+            columns = [values[np.arange(count) * len(values) // count] for values in columns]
             if broken:
                 starts = range(sum(sizes[: notes[0]]), len(data), record_bytes)
                 onsets = [_onset_s(data[at : at + 32]) for at in starts][
@@ -67,7 +73,7 @@ def read_edf(stream: Stream, options: ReadOptions, warn: Warn) -> Samples:
     except (ValueError, ArithmeticError, LookupError):  # anonymised, or damaged
         start = None
     clock = Clock("the records' onsets", 1.0) if broken else None
-    return Samples(channels, rows(), stream.share_read, clock, rate_hz, start)
+    return Samples(channels, rows(), stream.share_read, clock, rate_hz, start, axes)
 
 
 def _read_header(stream: Stream) -> tuple[bytes, list[bytes], list[int]]:

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from device.errors import BadInput, require_extra
+from device.files.axes import find_axes
 from device.files.channels import ReadOptions, Samples, choose_channels, require_rate
 from dsp.reading import Signal
 
@@ -49,7 +50,8 @@ def read_wfdb(path: Path, options: ReadOptions) -> Samples:
         names = [name or "" for name in header.sig_name]
     channels = choose_channels(names, range(len(names)), options)
     require_rate(header.fs, "give a record with a pulse waveform")
-    columns, length, done = [channel.column for channel in channels], header.sig_len, 0
+    axes = find_axes(names, [channel.column for channel in channels])
+    columns, length, done = [channel.column for channel in channels + axes], header.sig_len, 0
 
     def rows() -> Iterator[Signal]:
         nonlocal done
@@ -66,4 +68,5 @@ def read_wfdb(path: Path, options: ReadOptions) -> Samples:
         lambda: done / length if length else None,
         rate_hz=float(header.fs),
         start=header.base_datetime,
+        axes=axes,
     )

@@ -1,7 +1,8 @@
 """Samples as the device had them, and the CSV that holds them without loss.
 
 A row is a sample. The first row of a block also has its `rate_hz`, the samples `lost` before it and
-its `flags`; a block without samples is a row with only these. The first row has the `setup`.
+its `flags`; a block without samples is a row with only these. The first row has the `setup`. The
+last three columns, an accelerometer's axes, may be empty or absent.
 """
 
 import csv
@@ -11,7 +12,7 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime
-from itertools import chain
+from itertools import chain, repeat
 
 import msgspec
 import numpy as np
@@ -20,7 +21,7 @@ from device.config.setup import Setup
 from device.errors import BadInput
 from device.files.blocks import BLOCK_SAMPLES, regrouped
 from device.files.channels import require_rate
-from drivers.block import Block, Flag
+from drivers.block import Block, Flag, as_axes
 
 HEADER = "time_s,red,ir,rate_hz,lost,flags,setup"
 
@@ -39,15 +40,17 @@ def raw_lines(samples: RawSamples) -> Iterator[bytes]:
     start = samples.start and samples.start.isoformat(timespec="milliseconds")
     setup = msgspec.to_builtins(samples.setup) | {"source": samples.source, "start": start, "v": 1}
     cell, at_s = '"{}"'.format(json.dumps(setup).replace('"', '""')), 0.0
-    yield f"{HEADER}\n".encode()
+    yield f"{HEADER},ax,ay,az\n".encode()
     for block in samples.blocks:
         at_s += block.lost / block.rate_hz
         times_s = (at_s + np.arange(len(block.ir)) / block.rate_hz).tolist()
         reds = [""] * len(block.ir) if block.red is None else map(_text, block.red.tolist())
         cells = zip(times_s, reds, map(_text, block.ir.tolist()), strict=True)
-        first, *rest = [f"{t:.4f},{red},{ir}" for t, red, ir in cells] or [f"{at_s:.4f},,"]
-        text = f"{first},{_text(float(block.rate_hz))},{block.lost},{block.flags.value},{cell}\n"
-        yield (text + "".join(f"{line},,,,\n" for line in rest)).encode()
+        light = [f"{t:.4f},{red},{ir}" for t, red, ir in cells] or [f"{at_s:.4f},,"]
+        axes = [] if block.axes is None else [",".join(map(_text, g)) for g in block.axes.tolist()]
+        about = [f"{_text(float(block.rate_hz))},{block.lost},{block.flags.value},{cell}"]
+        rows = zip(light, chain(about, repeat(",,,")), chain(axes, repeat(",,")), strict=False)
+        yield "".join(f"{a},{b},{c}\n" for a, b, c in rows).encode()
         cell, at_s = "", at_s + len(block.ir) / block.rate_hz
 
 
@@ -81,13 +84,15 @@ def _blocks(rows: Iterable[list[str]], setup: Setup) -> Iterator[Block]:
     head = Block(0.0, 0.0, np.empty(0), None)
     ir: list[float] = []
     red: list[float] = []
+    axes: list[float] = []
     # A block without samples cannot show whether the probe has red.
     has_red, at_s = setup.polarity == "light", 0.0
 
     def block() -> Block:
-        if red and len(red) != len(ir):
-            raise BadInput("some samples lack their red; export it again")
-        return replace(head, ir=np.array(ir), red=np.array(red) if has_red else None)
+        if len(red) not in (0, len(ir)) or len(axes) not in (0, 3 * len(ir)):
+            raise BadInput("some samples lack their red or their axes; export it again")
+        in_g = as_axes(np.reshape(axes, (-1, 3))) if axes else None
+        return replace(head, ir=np.array(ir), red=np.array(red) if has_red else None, axes=in_g)
 
     for number, row in enumerate(rows, 2):
         try:
@@ -95,7 +100,7 @@ def _blocks(rows: Iterable[list[str]], setup: Setup) -> Iterator[Block]:
                 has_red = bool(red) if ir else has_red
                 if head.rate_hz:
                     yield block()
-                ir, red = [], []
+                ir, red, axes = [], [], []
                 head = _head(row) if row[3] else replace(head, lost=0, flags=_steady(head))
                 at_s += head.lost / head.rate_hz
             if not head.rate_hz or not 0 <= at_s <= _MAX_LOST_S:
@@ -104,6 +109,7 @@ def _blocks(rows: Iterable[list[str]], setup: Setup) -> Iterator[Block]:
                 ir.append(float(row[2]))
             if row[1]:
                 red.append(float(row[1]))
+            axes += [float(cell) for cell in row[7:10] if cell.strip()]
         except (ValueError, IndexError, OverflowError):
             raise BadInput(f"row {number} is not as oxipi wrote it; export it again") from None
     has_red = bool(red) if ir else has_red

@@ -51,7 +51,7 @@ class LineFeed:
         self._table: Table | None = None
 
     def push(self, data: bytes) -> Signal:
-        """The rows that these bytes complete: infrared, red if any, then the time if any.
+        """The rows that these bytes complete: infrared, and any red, axes and time.
 
         There are none until the first lines have settled the layout.
         """

@@ -7,6 +7,7 @@ import numpy as np
 
 from device.errors import BadInput
 from device.files import looks
+from device.files.axes import find_axes
 from device.files.channels import Channel, Clock, ReadOptions, Samples, choose_channels
 from device.files.names import listed, role
 from device.files.readings.columns import HoldsReadings, are_readings
@@ -24,14 +25,22 @@ class Choice:
 
     channels: tuple[Channel, ...]
     time: Time | None
+    axes: tuple[Channel, ...] = ()
+
+    @property
+    def width(self) -> int:
+        """Of the rows, without their time."""
+        return len(self.channels) + len(self.axes)
 
     @property
     def columns(self) -> list[int]:
-        return [c.column for c in self.channels] + list(self.time.columns if self.time else ())
+        return [c.column for c in self.channels + self.axes] + list(
+            self.time.columns if self.time else ()
+        )
 
     def rows(self, values: Signal) -> Signal:
-        """From `columns` to a column for each channel, and one for the time."""
-        count = len(self.channels)
+        """From `columns` to a column for each channel and axis, and one for the time."""
+        count = self.width
         if not self.time:
             return values
         return np.column_stack((values[:, :count], self.time.join(values[:, count:])))
@@ -51,10 +60,10 @@ def read_table(table: Table, stream: Stream, options: ReadOptions, warn: Warn) -
     choice = choose(table, head, options)
     time = choice.time
     rows = map(choice.rows, table.values(choice.columns, len(choice.channels)))
+    clock, start = time.clock if time else None, form.start
     if time and not time.clock.counter:  # stamps know better than a header
-        return Samples(choice.channels, rows, stream.share_read, time.clock, None, time.start)
-    clock = time.clock if time else None
-    return Samples(choice.channels, rows, stream.share_read, clock, rate_hz, form.start)
+        rate_hz, start = None, time.start
+    return Samples(choice.channels, rows, stream.share_read, clock, rate_hz, start, choice.axes)
 
 
 def choose(table: Table, head: Signal, options: ReadOptions) -> Choice:
@@ -86,11 +95,13 @@ def choose(table: Table, head: Signal, options: ReadOptions) -> Choice:
             f"{channels[0].label} seems to hold several channels that take turns; give each a "
             f"column of its own, or if it is one channel, --ppg {columns[0] + 1}"
         )
+    axes = find_axes(names, [*columns, *(time.columns if time else ())])
+    columns += [axis.column for axis in axes]
     if time is None and options.time is None:
         counters = (i for i in range(len(names)) if i not in columns and _shows_gaps(head[:, i]))
         if (column := next(counters, None)) is not None:
             time = Time((column,), Clock(listed(names, [column]), None, counter=True))
-    return Choice(channels, time)
+    return Choice(channels, time, axes)
 
 
 def _numeric(table: Table, head: Signal, time: Time | None) -> Iterator[int]:

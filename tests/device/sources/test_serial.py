@@ -211,6 +211,18 @@ def test_lines_that_are_cut_short_neither_hide_nor_withhold_spo2(level, kept):
     assert all(r.spo2 == pytest.approx(75, abs=2) for r in readings(blocks)[8:])
 
 
+def test_axes_are_taken_up_when_they_come_and_missed_when_they_go():
+    board = Board(finger=HYPOXIC).open()
+    blocks = board.until(6)
+    board.form = "red={red}, ir={ir}, AcX=0.{ms}, AcY=-8192, AcZ=14189\n"
+    blocks += board.until(14)
+    assert blocks[0].axes is None and blocks[-1].axes[-1].tolist() == [0, -0.5, 0.866]
+    board.form = NAMED
+    blocks += board.until(30)
+    assert "stopped coming" in blocks[-1].axes_fault
+    assert_hypoxia_alarms(blocks)
+
+
 def test_one_channel_is_calm_again_after_a_dropout():
     board = Board("{ir}\n").open()
     blocks, board.plugged = board.until(15), False

@@ -3,29 +3,32 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from device.store.samples import pack, unpack
-from drivers.block import Block, Flag
+from drivers.block import Block, Flag, as_axes
 
 ANY_BITS = st.integers(0, 2**64 - 1).map(lambda bits: np.uint64(bits).view(np.float64))
+AXIS = st.floats(-40, 40) | st.just(np.nan)
 SAMPLE = ANY_BITS | st.floats() | st.integers(-(2**21), 2**21).map(float)
 
 
 @st.composite
 def any_block(draw):
     pairs = np.array(draw(st.lists(st.tuples(SAMPLE, SAMPLE), max_size=6))).reshape(-1, 2)
+    axes = draw(st.lists(st.tuples(AXIS, AXIS, AXIS), min_size=len(pairs), max_size=len(pairs)))
     return Block(
         time_s=draw(st.floats(0, 1e9)),
         rate_hz=draw(st.floats(15, 1000)),
         ir=pairs[:, 0],
         red=pairs[:, 1] if draw(st.booleans()) else None,
         lost=draw(st.integers(0, 10**9)),
-        flags=Flag(draw(st.integers(0, 31))),
+        flags=Flag(draw(st.integers(0, 63))),
         fault=draw(st.text(max_size=5)),
+        axes=as_axes(np.reshape(axes, (-1, 3))) if draw(st.booleans()) else None,
+        axes_fault=draw(st.text(max_size=2)),
     )
 
 
 def bits_of(block):
-    arrays = {"ir": block.ir.tobytes(), "red": None if block.red is None else block.red.tobytes()}
-    return vars(block) | arrays
+    return {k: v.tobytes() if isinstance(v, np.ndarray) else v for k, v in vars(block).items()}
 
 
 @given(st.lists(any_block(), max_size=4))
