@@ -110,6 +110,15 @@ prepare_system() {
     fi
 }
 
+# At the default of 100 kHz, the display leaves a sensor and an accelerometer too little of the bus.
+speed_up_i2c() {
+    local boot=$root/boot/firmware/config.txt
+    if [[ -f $boot ]] && ! grep -Eq '^[^#]*i2c(_arm|1)?_baudrate=' "$boot"; then
+        say "Setting I2C to 400 kHz, from the next boot on"
+        printf '\n[all]\ndtparam=i2c_arm_baudrate=400000\n' >>"$boot"
+    fi
+}
+
 # What the program needs, one a line. pip would pick numba by the kernel, and try to build it.
 requirements() {
     local without=""
@@ -264,6 +273,7 @@ install_service() {
     trap '(($? == 2)) && [[ -z $venv ]] || undo' EXIT
     trap 'exit 1' HUP INT TERM
     live prepare_system
+    speed_up_i2c
     install_program
     install_user
     install_config

@@ -24,6 +24,7 @@ def setup(
     red: Annotated[str | None, _text("COLUMN", "A serial sensor's red column.")] = None,
     ir: Annotated[str | None, _text("COLUMN", "Its infrared column.")] = None,
     ppg: Annotated[str | None, _text("COLUMN", "Its only channel.")] = None,
+    accelerometer: Annotated[str | None, _text("KIND", "mpu6050, adxl345 or none.")] = None,
     sees_red: Annotated[
         bool | None,
         Option("--sees-red/--no-sees-red", help="Whether the LED wired as red glows red."),
@@ -60,6 +61,7 @@ def setup(
         red=red,
         ir=ir,
         ppg=ppg,
+        accelerometer=accelerometer,
         sees_red=sees_red,
         display=display,
         buzzer=buzzer,

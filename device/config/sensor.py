@@ -26,7 +26,13 @@ class SensorSettings(Section, frozen=True):
     kind: Annotated[
         SensorKind, Meta(description="The front end. A MAX30101 or MAX30105 counts as max30102.")
     ] = "max30102"
-    i2c_bus: Annotated[int, Meta(ge=0, le=255, description="max: N in /dev/i2c-N.")] = 1
+    accelerometer: Annotated[
+        Literal["none", "mpu6050", "adxl345"],
+        Meta(description="One on I2C, fixed to the probe. Its axes are recorded."),
+    ] = "none"
+    i2c_bus: Annotated[
+        int, Meta(ge=0, le=255, description="max, accelerometer: N in /dev/i2c-N.")
+    ] = 1
     spi_bus: Annotated[int, Meta(ge=0, le=255, description="mcp, afe: B in /dev/spidevB.D.")] = 0
     spi_device: Annotated[
         int, Meta(ge=0, le=255, description="mcp, afe: the chip select, D in /dev/spidevB.D.")

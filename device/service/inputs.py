@@ -20,6 +20,7 @@ from device.monitor.controls import Control, SetLimits
 from device.monitor.source import BlockSource
 from device.monitor.update import Source
 from device.service.retry import AwaitedSource
+from device.sources.movement import with_movement
 from device.sources.replay import Replay
 from device.sources.rig import parse_mock
 from device.sources.sensor import open_sensor
@@ -56,6 +57,7 @@ def sensor_input(config: Config, mock: str | None, speed: float | None) -> Input
     curve = load_curve(config.probe.curve_spec)
     source = open_sensor(config.sensor, config.probe, mock, speed)
     polarity = source.polarity if isinstance(source, SerialSensor) else "light"
+    source = with_movement(source, config.sensor, mock)
     settings = Setup.configured(config, polarity, curve).settings
     return Input("sensor" if mock is None else "mock", source, speed, settings, config.alarms)
 
@@ -69,7 +71,8 @@ def awaited_input(config: Config, mock: str | None, speed: float | None) -> Inpu
     sensor = msgspec.structs.replace(config.sensor, polarity=polarity)
 
     def open_source(start_s: float) -> BlockSource:
-        return open_sensor(sensor, config.probe, mock, speed, start_s)
+        source = open_sensor(sensor, config.probe, mock, speed, start_s)
+        return with_movement(source, sensor, mock, start_s)
 
     def end_once_calibrated(start_s: float) -> BlockSource:
         """A recording has one curve, so another must begin when this one can be read."""

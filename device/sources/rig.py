@@ -12,6 +12,7 @@ from device.errors import BadInput
 from drivers.board import Board, i2c_node, spi_node
 from drivers.clock import Clock
 from drivers.errors import DriverError
+from drivers.mock import accelerometers
 from drivers.mock import afe44xx as mock_afe44xx
 from drivers.mock import max30100 as mock_max30100
 from drivers.mock import max30102 as mock_max30102
@@ -22,9 +23,12 @@ from drivers.mock.mcp3x08 import Mcp3x08
 from drivers.mock.scenarios import SCENARIOS, Scenario
 from drivers.mock.scene import Fault, Injection, Scene
 from drivers.sensors import afe44xx, discrete
+from drivers.sensors.accelerometer import Accelerometer
+from drivers.sensors.adxl345 import Adxl345
 from drivers.sensors.front_end import FrontEnd
 from drivers.sensors.max30100 import Max30100
 from drivers.sensors.max30102 import Max30102
+from drivers.sensors.mpu6050 import Mpu6050
 from drivers.sensors.pacer import frame_rate_for
 
 _BITS_BY_KIND = {"mcp3208": 12, "mcp3008": 10}
@@ -58,7 +62,7 @@ def _parse_injection(text: str) -> Injection:
 
 
 class EmulatedPi:
-    """A board with the configured chip wired to it, and nothing on its other bus."""
+    """A board with the configured chips wired to it, and nothing else."""
 
     def __init__(self, sensor: SensorSettings, mock: Mock, clock: Clock) -> None:
         scene = Scene(Finger(mock.scenario), mock.injections)
@@ -75,8 +79,16 @@ class EmulatedPi:
             afe4400 = sensor.kind == "afe4400"
             spi = mock_afe44xx.Afe44xx(scene, gpio, afe4400, sensor.power_pin, sensor.reset_pin)
         self.chip = spi or i2c
+        self.accelerometer: accelerometers.Mpu6050 | accelerometers.Adxl345 | None = None
+        if sensor.accelerometer == "mpu6050":
+            self.accelerometer = accelerometers.Mpu6050(scene, clock)
+        elif sensor.accelerometer == "adxl345":
+            self.accelerometer = accelerometers.Adxl345(scene, clock)
         self.board = Board(
-            clock, lambda: gpio, lambda: MockSpiDev(clock, spi), lambda _: MockSMBus(clock, i2c)
+            clock,
+            lambda: gpio,
+            lambda: MockSpiDev(clock, spi),
+            lambda _: MockSMBus(clock, i2c, self.accelerometer),
         )
 
 
@@ -94,6 +106,10 @@ def make_front_end(sensor: SensorSettings, board: Board) -> FrontEnd:
         (sensor.empty_na_per_ma, sensor.ignored_flags),
     )
     return afe44xx.Afe44xx(board, afe44xx.Wiring(sensor.kind.upper(), *spi, *pins, *probe), rate_hz)
+
+
+def make_accelerometer(sensor: SensorSettings, board: Board) -> Accelerometer:
+    return (Adxl345 if sensor.accelerometer == "adxl345" else Mpu6050)(board, sensor.i2c_bus)
 
 
 def device_node(sensor: SensorSettings) -> str:

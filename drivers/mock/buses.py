@@ -61,8 +61,8 @@ class MockSpiDev:
 
 
 class MockSMBus:
-    def __init__(self, clock: Clock, chip: I2cChip | None) -> None:
-        self._clock, self._chip, self._open = clock, chip, True
+    def __init__(self, clock: Clock, *chips: I2cChip | None) -> None:
+        self._clock, self._chips, self._open = clock, chips, True
 
     def read_i2c_block_data(self, address: int, register: int, length: int, /) -> list[int]:
         if length > SMBUS_LIMIT_BYTES:
@@ -87,8 +87,9 @@ class MockSMBus:
     def _transfer(self, address: int, written: bytes, length: int) -> bytes:
         if not self._open:
             raise os_error(errno.EBADF)
-        if self._chip is None or address != self._chip.address:
+        chip = next((chip for chip in self._chips if chip and chip.address == address), None)
+        if chip is None:
             raise os_error(errno.EREMOTEIO)
-        reply = self._chip.transfer(written, length)
+        reply = chip.transfer(written, length)
         self._clock.sleep((2 + len(written) + length) * I2C_BYTE_S)
         return reply

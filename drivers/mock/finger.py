@@ -14,6 +14,10 @@ _TISSUE_RED, _TISSUE_IR = 4.2, 3.8
 _RESTING_BLOOD = 0.02
 _VENOUS_DESATURATION = 8  # points under the arteries, in a warm finger
 
+# An accelerometer on the finger. Blood is pushed about in step with the acceleration.
+_GRAVITY = np.array([0.28, -0.2, 0.939])
+_TAP_G, _SHAKE_G = np.array([0.01, 0.02, 0.1]), np.array([0.16, 0.1, 0.04])  # for a pulse height
+
 _NOISE_HZ = 4000  # no two samples of a front end share their noise
 _SHAKING_TONES = 12
 _BUNCH = 3.4  # breaths
@@ -68,6 +72,12 @@ class Finger:
         """The room's light, in the unit of `light`. Lamps flicker at twice the mains frequency."""
         mains = np.cos(4 * np.pi * self._scenario.mains_hz * t_s)
         return self._ambient(t_s) * (1 + self._scenario.flicker * mains)
+
+    def acceleration(self, t_s: Array) -> Array:
+        """A row of X, Y and Z in g for each time."""
+        taps, shake = self._tapping(t_s) * self._taps(t_s), self._shaking(t_s) * self._shake(t_s)
+        axes: Array = _GRAVITY + np.outer(taps, _TAP_G) + np.outer(shake, _SHAKE_G)
+        return axes
 
     def truth(self, t_s: float) -> Truth:
         finger_in = bool(self._finger_in(t_s) > 0.5)

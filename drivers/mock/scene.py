@@ -32,6 +32,8 @@ class Fault(StrEnum):
     SUNLIGHT = "sunlight"
     NOISY = "noisy"
     RIPPLE = "ripple"  # LEDs fed through resistors, from a 5 V rail that dips
+    NO_ACCELEROMETER = "no-accelerometer"
+    STUCK_ACCELEROMETER = "stuck-accelerometer"  # it gives only zeros, as some fakes do
 
 
 CLOCK_ERROR = 0.015
@@ -105,6 +107,9 @@ class Scene:
                     (t_s >= injection.start_s) & (t_s < injection.end_s)
                 )
         return ambient
+
+    def acceleration(self, t_s: Array) -> Array:
+        return self._finger.acceleration(t_s)
 
     def at(self, t_s: float) -> tuple[float, float, float]:
         """Red, infrared and ambient light at one moment, which is about now."""

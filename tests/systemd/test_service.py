@@ -147,6 +147,20 @@ def test_installing_twice_and_uninstalling_keep_what_is_the_users(install, tmp_p
     assert not any("oxipi" in name for name in files(root))
 
 
+@pytest.mark.parametrize(
+    ("line", "speed"),
+    [("#dtparam=i2c_arm_baudrate=1", 400000), ("dtparam=i2c_arm=on,i2c_arm_baudrate=50000", 50000)],
+)
+def test_i2c_is_sped_up_once_unless_the_user_has_set_its_speed(install, tmp_path, line, speed):
+    boot = tmp_path / "a root/boot/firmware/config.txt"
+    boot.parent.mkdir(parents=True)
+    boot.write_text(f"[pi4]\n{line}")
+    assert install().returncode == install().returncode == 0
+    settings = [line for line in boot.read_text().splitlines() if line.startswith("dtparam")]
+    assert len(settings) == 1 and settings[0].endswith(f"i2c_arm_baudrate={speed}")
+    assert ("\n[all]\n" in boot.read_text()) == (speed == 400000)
+
+
 def test_a_32_bit_system_gets_no_numba_whatever_its_kernel(install, tmp_path):
     (tmp_path / "architecture").write_text("armhf\n")
     assert install().returncode == 0

@@ -10,6 +10,7 @@ from device.outputs.mqtt.broker import check_broker
 from device.outputs.panel.checks import check_buzzer, check_display
 from device.outputs.push.check import check_push
 from device.setup.doctor.finding import Finding, attempt
+from device.setup.doctor.movement import check_movement
 from device.setup.doctor.optics import CHECKS, check_optics, check_serial
 from device.setup.doctor.system import check_nodes, check_numba, check_python, needed_nodes
 from device.sources.rig import EmulatedPi, Mock, device_node, make_front_end, sole_use
@@ -54,14 +55,15 @@ def _check_hardware(
                 held.enter_context(sole_use(device_node(sensor)))
             except DriverError as error:
                 yield Finding("FAIL", CHECKS[0], str(error))
-                for name in (*CHECKS[1:], "display", "buzzer"):
+                for name in (*CHECKS[1:], "accelerometer", "display", "buzzer"):
                     yield Finding("skip", name, "in use")
                 return
+        board = EmulatedPi(sensor, mock, VirtualClock()).board if mock else raspberry_pi()
         if sensor.kind == "serial":
             yield from check_serial(lambda: open_serial(sensor, probe.swapped, mock), probe, ask)
         else:
-            board = EmulatedPi(sensor, mock, VirtualClock()).board if mock else raspberry_pi()
             yield from check_optics(make_front_end(sensor, board), board.clock, probe, ask)
+        yield from check_movement(config, board)
         display = attempt("display", lambda: check_display(config.display, mock is not None))
         # A monitor works without one.
         yield replace(display, verdict="warn") if display.verdict == "FAIL" else display

@@ -7,13 +7,14 @@ from collections.abc import Iterator
 from msgspec.structs import replace
 
 from device.config.sensor import SensorKind, SensorSettings
-from device.sources.rig import make_front_end
+from device.sources.rig import make_accelerometer, make_front_end
 from drivers.board import Board
 from drivers.errors import DriverError
 from drivers.sensors.acquisition import Acquisition
 
 # I2C first, which drives no pin. The two AFEs cannot be told apart, and need not be.
 ORDER: tuple[SensorKind, ...] = ("max30102", "max30100", "mcp3208", "mcp3008", "afe4490")
+ACCELEROMETERS = ("mpu6050", "adxl345")
 DISPLAY_ADDRESSES = (0x3C, 0x3D)
 _NO_OPERATION = 0x00, 0xE3  # a command, and one that both controllers pass over
 
@@ -36,6 +37,16 @@ def find_sensor(sensor: SensorSettings, board: Board) -> tuple[SensorKind | None
         else:
             return kind, reasons
     return None, reasons
+
+
+def find_accelerometer(sensor: SensorSettings, board: Board) -> tuple[str, str]:
+    """Its kind, and the words for what was found."""
+    for kind in ACCELEROMETERS:
+        chip = make_accelerometer(replace(sensor, accelerometer=kind), board)
+        with contextlib.suppress(DriverError), contextlib.ExitStack() as held:
+            held.callback(chip.stop)
+            return kind, chip.start()
+    return "none", ""
 
 
 def find_display(board: Board, bus: int) -> int | None:

@@ -50,6 +50,7 @@ class Answers:
     red: str | None = None
     ir: str | None = None
     ppg: str | None = None
+    accelerometer: str | None = None
     sees_red: bool | None = None
     display: str | None = None
     buzzer: str | None = None
@@ -74,6 +75,7 @@ class Setup:
     def run(self, wait_s: float) -> None:
         self._sensor()
         self._colours()
+        self._accelerometer()
         self._display()
         self._alarm()
         self._person()
@@ -96,9 +98,10 @@ class Setup:
     def _take_flags(self) -> None:
         """First, so that a mistaken one is refused before any question."""
         given = self._given
-        serial = {key: getattr(given, key) for key in ("port", "baud", "red", "ir", "ppg")}
+        keys = "port", "baud", "red", "ir", "ppg", "accelerometer"
+        sensor = {key: getattr(given, key) for key in keys}
         for table, values in {
-            "sensor": {"kind": given.sensor or (given.port and "serial"), **serial},
+            "sensor": {"kind": given.sensor or (given.port and "serial"), **sensor},
             "display": {"kind": given.display},
             "buzzer": {"kind": given.buzzer, "pitch_hz": given.pitch or None},
             "alarms": {"preset": given.preset},
@@ -166,6 +169,17 @@ class Setup:
     def _is_red(self, led: int, words: str, default: bool) -> bool:
         with find.lighting(self.config.sensor, self._board, led):
             return self._ask.yes(f"{words}. Do you see red?", "--sees-red", default)
+
+    def _accelerometer(self) -> None:
+        if self._given.accelerometer == "none":
+            return
+        kind, found = find.find_accelerometer(self.config.sensor, self._board)
+        if self._given.accelerometer not in (None, kind):
+            wanted = self.config.sensor.accelerometer.upper()
+            raise RunFailure(f"no {wanted} was found, so nothing was changed; check its wires")
+        if found or self.config.sensor.accelerometer != "none":
+            print(f"Found the accelerometer: {found}." if found else "The accelerometer has gone.")
+            self._set("sensor", accelerometer=kind)
 
     def _display(self) -> None:
         display = self.config.display

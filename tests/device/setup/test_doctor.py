@@ -11,7 +11,7 @@ from device.commands.doctor import doctor
 from device.config import load_config
 from device.config.sensor import ProbeSettings
 from device.errors import RunFailure
-from device.setup.doctor import system
+from device.setup.doctor import movement, system
 from device.setup.doctor.examine import examine
 from device.setup.doctor.optics import CHECKS, check_optics
 from device.sources.rig import Mock, parse_mock
@@ -35,6 +35,40 @@ def failures(findings):
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_sound_sensor_passes_every_check(kind):
     assert {finding.verdict for finding in optics(Rig(kind)).values()} == {"ok"}
+
+
+def movement_findings(accelerometer, mock="steady", **tables):
+    config = load_config(None, {"sensor": {"accelerometer": accelerometer}, **tables})
+    board = Rig("max30102", mock, accelerometer=accelerometer).pi.board
+    return list(movement.check_movement(config, board))
+
+
+@pytest.mark.parametrize("accelerometer", ["mpu6050", "adxl345"])
+@pytest.mark.parametrize(
+    ("mock", "verdict", "words"),
+    [
+        ("steady", "ok", "gravity 1.00 g"),
+        ("steady,no-accelerometer", "FAIL", "wires"),
+        ("steady,no-accelerometer@2", "FAIL", "wires"),
+        ("steady,stuck-accelerometer", "FAIL", "stuck"),
+        (Mock(Scenario(shaking=40)), "FAIL", "keep the probe still"),
+    ],
+)
+def test_the_accelerometer_is_checked(accelerometer, mock, verdict, words):
+    (finding,) = movement_findings(accelerometer, mock)
+    assert finding.verdict == verdict and words in finding.text
+
+
+@pytest.mark.parametrize(
+    ("speed_hz", "display", "warned"),
+    [(100_000, "ssd1306", True), (400_000, "ssd1306", False), (100_000, "none", False)],
+)
+def test_a_bus_too_slow_to_share_is_named(speed_hz, display, warned, tmp_path, monkeypatch):
+    monkeypatch.setattr(movement, "I2C_DEVICES", tmp_path)
+    (tmp_path / "i2c-1/of_node").mkdir(parents=True)
+    (tmp_path / "i2c-1/of_node/clock-frequency").write_bytes(speed_hz.to_bytes(4, "big"))
+    findings = movement_findings("mpu6050", display={"kind": display})
+    assert ("i2c_arm_baudrate" in findings[-1].text) == warned
 
 
 @pytest.mark.parametrize("kind", FAMILIES)

@@ -49,6 +49,25 @@ def test_each_chip_is_found_and_left_dark(kind):
     assert found == kind.replace("4400", "4490") and not rig.chip.lit
 
 
+@pytest.mark.parametrize("kind", ["max30102", "afe4490"])
+@pytest.mark.parametrize("accelerometer", ["mpu6050", "adxl345", "none"])
+def test_each_accelerometer_is_found_and_left_at_rest(kind, accelerometer):
+    pi = Rig(kind, accelerometer=accelerometer).pi
+    assert find.find_accelerometer(SensorSettings(), pi.board)[0] == accelerometer
+    assert not (pi.accelerometer and pi.accelerometer.rate_hz)
+
+
+def test_an_accelerometer_is_saved_only_while_it_answers(path):
+    def saved(mock, **flags):
+        set_up(path, Answers(**flags), True, mock, 0)
+        return load_config(path).sensor.accelerometer
+
+    assert saved("steady", accelerometer="adxl345") == saved("steady") == "adxl345"
+    with pytest.raises(RunFailure, match="no MPU6050 was found"):
+        saved("steady,no-accelerometer", accelerometer="mpu6050")
+    assert saved("steady,no-accelerometer") == "none"
+
+
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("led", [0, 1])
 def test_one_led_is_lit_alone(kind, led, monkeypatch):

@@ -72,6 +72,31 @@ def test_irregular_breathing_is_given_when_asked_for_and_again_from_what_was_sto
     assert "irregular_breathing" not in command("analyze", "raw.csv", "--config", "own.toml")
 
 
+def test_the_axes_come_back_from_the_store_the_export_and_a_replay_of_either(command):
+    def axes_of(blocks):
+        return np.concatenate([block.axes for block in blocks if block.axes is not None])[:4400]
+
+    def readings():
+        rows = rows_of(command("export", "latest", *STORE))
+        return [row | {"time": "", "source": ""} for row in rows]
+
+    Path("own.toml").write_text('[sensor]\naccelerometer = "adxl345"\n')
+    mock = ("--mock", "shaking,no-accelerometer@10-15", "--duration", 60, "--config", "own.toml")
+    command("run", *mock, *FAST)
+    stored, measured = axes_of(Archive("store").blocks("latest")), readings()
+    assert np.ptp(stored[-100:, 0]) > 0.2 > np.ptp(stored[100:200, 0])
+    command("export", "latest", "--format", "raw", "-o", "raw.csv", *STORE)
+    for replayed in ("latest", "raw.csv"):
+        command("run", "--replay", replayed, *FAST)
+        assert np.array_equal(axes_of(Archive("store").blocks("latest")), stored, equal_nan=True)
+        assert readings() == measured
+
+
+def test_an_export_from_before_there_were_axes_still_opens(command):
+    last = rows_of(command("analyze", Path(__file__).parents[2] / "files/raw_format_1.csv"))[-1]
+    assert (float(last["spo2"]), float(last["pulse_bpm"])) == pytest.approx((91, 72), abs=1.5)
+
+
 def test_the_raw_export_can_be_piped_or_read_by_its_columns(command, dip_file):
     command("export", dip_file, "--fs", 100, "--to", 20, "--format", "raw", "-o", "raw.csv")
     expected = command("analyze", dip_file, "--fs", 100).splitlines()[:21]
