@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 from dsp.reading import Signal
 
+Interval = tuple[float, float]
+
 LABELS = {"spo2": "SpO2 (%)", "pulse_bpm": "Pulse (bpm)", "resp_bpm": "Respiration (/min)"}
 
 
@@ -13,14 +15,17 @@ def source_note(source: str) -> str:
 
 @dataclass(frozen=True)
 class Agreement:
-    """Differences are this oximeter minus the reference."""
+    """Differences are this oximeter minus the reference. None is what the data cannot tell."""
 
     seconds: int  # that have a reference
     pairs: int  # of those, with a reading too
-    coverage_percent: float
-    bias: float | None
-    limits: tuple[float, float] | None
-    rms: float | None
+    coverage_percent: float | None
+    bias: float | None = None
+    limits: Interval | None = None
+    rms: float | None = None
+    people: int = 0  # who have a pair
+    bias_ci: Interval | None = None
+    rms_ci: Interval | None = None
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""Holding oxipi against a reference device: `compare`, `calibrate` and `study`."""
