@@ -2,14 +2,14 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Literal
 
 from rich.text import Text
 
-from ui.alarm_view import Alarm, Priority
-from ui.words import SOURCE_MARKS, shown
+from ui.alarm_view import Alarm, AlarmView, Priority
+from ui.words import SOURCE_MARKS, cautions, shown
 
 Link = Literal["live", "stale", "offline", "garbled"]
 
@@ -24,6 +24,14 @@ _MAX_CELL = 64
 # On a narrow screen the widest text gives way, down to this, so that no column is lost.
 _MIN_CELL = 9
 _GAP = "  "
+
+_DISARMED = Alarm("disarmed", Priority.MEDIUM, True, "ALARMS OFF AFTER A RESTART")
+_SHARED_NAME = Alarm("shared_name", Priority.MEDIUM, True, "TWO NODES HAVE THIS NAME")
+# A broker may leave out what its access list forbids, and give no sign.
+NOBODY_HEARD = (
+    "No node has been heard. Check that the nodes use this broker, and that its access list lets "
+    "this login read oxipi/#."
+)
 
 
 @dataclass(frozen=True)
@@ -41,36 +49,65 @@ class NodeView:
     paused: bool = False
     quiet: bool = False
     lost: bool = False  # it was armed, and has been silent for too long
+    number: int = 1  # among those of its name
+    shares_name: bool = False  # another of its name is being heard
+    standby: bool = False  # a person is known to have ended the wearing
+    disarmed: bool = False  # it was armed, and has come back unarmed with no standby
+    limits: Mapping[str, float | None] = field(default_factory=dict)
+    problems: tuple[str, ...] = ()
+    troubled_s: float = 0.0  # when its newest trouble began
+
+    @property
+    def id(self) -> str:
+        """No name has a slash."""
+        return self.name if self.number == 1 else f"{self.name}/{self.number}"
+
+    @property
+    def label(self) -> str:
+        return self.name if self.number == 1 else f"{self.name} ({self.number})"
+
+    @property
+    def findings(self) -> tuple[Alarm, ...]:
+        """The guard's own alarms about it."""
+        found = {
+            Alarm("lost", Priority.MEDIUM, True, f"NODE {self.link.upper()}"): self.lost,
+            _DISARMED: self.disarmed,
+            _SHARED_NAME: self.shares_name and self.armed,
+        }
+        return tuple(alarm for alarm, holds in found.items() if holds)
 
     @property
     def troubles(self) -> tuple[Alarm, ...]:
-        """Its alarms and its being lost, the most urgent first."""
-        lost = Alarm("lost", Priority.MEDIUM, True, f"NODE {self.link.upper()}")
-        found = (lost, *self.alarms) if self.lost else self.alarms
-        return tuple(sorted(found, key=lambda alarm: -alarm.priority))
+        """Its own alarms and the guard's, the most urgent first."""
+        return tuple(sorted((*self.findings, *self.alarms), key=lambda alarm: -alarm.priority))
 
     @property
     def priority(self) -> Priority | None:
-        return self.troubles[0].priority if self.alarms or self.lost else None
+        return troubles[0].priority if (troubles := self.troubles) else None
 
     @property
     def is_calling(self) -> bool:
         """The alarms that a broker has kept for a node count only once it is heard, or lost."""
-        return self.lost or bool(self.alarms and not self.quiet and self.age_s is not None)
+        return bool(self.findings or (self.alarms and not self.quiet and self.age_s is not None))
 
     @property
-    def caution(self) -> str:
-        """Why its alarms make no sound."""
-        if self.quiet or not self.armed:
-            return "quiet mode" if self.quiet else "not armed"
-        return "paused" if self.paused else ""
+    def is_removable(self) -> bool:
+        return self.link != "live" or self.disarmed
+
+    @property
+    def cautions(self) -> list[str]:
+        """Each reason why danger might make no sound."""
+        watching = self.armed or self.quiet or self.disarmed
+        found = cautions(AlarmView(limits=self.limits, watching=watching, quiet=self.quiet))
+        shared = self.shares_name and not self.armed
+        return found + ["paused"] * self.paused + [_SHARED_NAME.text.lower()] * shared
 
 
 @dataclass(frozen=True)
 class Call:
     """A node, or the broker, that needs someone."""
 
-    id: str  # changes with its alarms, so that silencing one cannot hide the next
+    id: str  # changes with each new trouble, so that silencing one cannot hide the next
     text: str
     priority: Priority
     paused: bool
@@ -84,17 +121,19 @@ class Overview:
     nodes: Sequence[NodeView]
     problem: str = ""  # what is wrong with watching them
     trouble: Alarm | None = None  # that problem, once it has lasted
+    troubled_s: float = 0.0  # when it began
 
     def calls(self) -> list[Call]:
         """The most urgent first."""
         calls = [_call(node) for node in by_urgency([n for n in self.nodes if n.is_calling])]
         if trouble := self.trouble:
-            calls.insert(0, Call(trouble.name, trouble.text, trouble.priority, False, True))
+            call_id = f"{trouble.name} {self.troubled_s}"
+            calls.insert(0, Call(call_id, trouble.text, trouble.priority, False, True))
         return sorted(calls, key=lambda call: -call.priority)
 
 
 def by_urgency(nodes: Sequence[NodeView]) -> list[NodeView]:
-    """Alarms and lost nodes first, then silent nodes, then the rest."""
+    """Alarms and lost nodes first, then silent nodes, then those with a problem or a limit off."""
     return sorted(nodes, key=_urgency)
 
 
@@ -110,7 +149,7 @@ def table(
 
     text = Text(no_wrap=True, overflow="crop")
     text.append(f"{plain(title)}\n", "bold")
-    text.append(f"{summary(ordered)}\n")
+    text.append(f"{summary(ordered) if nodes else NOBODY_HEARD}\n")
     text.append(_line(rows[0], widths), "underline")
     for node, cells in zip(visible, rows[1:], strict=True):
         lost = "" if node.link == "live" else "magenta"
@@ -124,17 +163,19 @@ def table(
 def _call(node: NodeView) -> Call:
     texts = ", ".join(alarm.text for alarm in node.troubles)
     mark, priority = SOURCE_MARKS.get(node.source), node.troubles[0].priority
-    text = plain(f"{node.name}: {texts}") + (f" ({mark})" if mark else "")
-    return Call(f"{node.name} {texts} {priority}", text, priority, node.paused, node.lost)
+    text = plain(f"{node.label}: {texts}") + (f" ({mark})" if mark else "")
+    paused = node.paused and not node.findings  # its pause is for its own alarms
+    return Call(f"{node.id} {texts} {node.troubled_s}", text, priority, paused, node.lost)
 
 
 def _urgency(node: NodeView) -> tuple[object, ...]:
     live = node.link == "live"
     # Runs of digits sort by value: bed2 comes before bed10.
-    name = re.sub(r"[0-9]+", lambda digits: digits[0].zfill(8), node.name)
+    name = re.sub(r"[0-9]+", lambda digits: digits[0].zfill(8), node.label)
     if node.priority:
         return (0, not (live or node.lost), -node.priority, name)
-    return (1, live, node.link == "offline", name)
+    is_plain = not (node.problems or AlarmView(limits=node.limits).off)
+    return (1, live, node.link == "offline", is_plain, name)
 
 
 def summary(nodes: Sequence[NodeView]) -> str:
@@ -156,10 +197,11 @@ def _cells(node: NodeView) -> tuple[str, ...]:
     names = " ".join(alarm.name for alarm in node.troubles)
     # The marks give the priority where there is no colour.
     alarms = f"{'!' * node.priority} {names}" if node.priority else ""
-    alarms = f"{alarms} ({node.caution})".strip() if node.caution else alarms
+    notes = node.cautions + [f"{problem.partition(':')[0]} fails" for problem in node.problems]
+    alarms = f"{alarms} ({', '.join(notes)})".strip() if notes else alarms
     vitals = map(shown, (node.spo2, node.pulse_bpm, node.resp_bpm))
     source = SOURCE_MARKS.get(node.source, node.source)
-    return tuple(map(plain, (node.name, link_words(node), *vitals, alarms, node.status, source)))
+    return tuple(map(plain, (node.label, link_words(node), *vitals, alarms, node.status, source)))
 
 
 def _age(age_s: float) -> str:

@@ -46,8 +46,8 @@ def run(
         bool,
         Option(
             "--keep-going",
-            help="As the service runs: show and retry what fails to open, and keep the limits "
-            "and the armed state over a restart.",
+            help="As the service runs: show and retry what fails to open, and keep the limits, "
+            "the alarms and the armed state over a restart.",
         ),
     ] = False,
     mqtt: Annotated[

@@ -21,6 +21,10 @@ def watch(
         str | None, typer.Option(metavar="[HOST:]PORT", help="Serve a page of all nodes.")
     ] = None,
     quiet: Annotated[bool, typer.Option("--quiet", help="Print no table each second.")] = False,
+    remove: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NODE", help="Stop guarding a lost node, until it is heard again."),
+    ] = None,
 ) -> None:
     """Guard every node on a broker: show alarms, and tell when a node is lost."""
     from device.service.stop import stop_requests
@@ -36,7 +40,7 @@ def watch(
         settings = load_config(config, {"mqtt": {"url": mqtt}, "web": {"listen": web}})
         # Only the flag opens a page, since `web.listen` may be that of a node on this machine.
         serve, tables = web is not None, not (quiet or duration)
-        last, title = guard(settings, serve, tables, stop, duration or math.inf)
+        last, title = guard(settings, serve, tables, stop, duration or math.inf, remove or ())
         if duration and not stop.is_set():
             Console().print(table(last.nodes, title), soft_wrap=True)
             if last.problem:

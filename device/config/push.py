@@ -6,7 +6,7 @@ from msgspec import Meta
 
 from device.config.section import Section
 
-# Each has a thread, and around an alarm a process of about 20 MB.
+# Each has a thread.
 MAX_URLS = 8
 
 
@@ -25,7 +25,11 @@ class PushSettings(Section, frozen=True):
     ] = "medium"
     repeat_s: Annotated[
         int,
-        Meta(ge=20, le=3600, description="Seconds between the repeats of a high alarm."),
+        Meta(
+            ge=20,
+            le=3600,
+            description="Seconds between a high alarm's repeats, for its first ten minutes.",
+        ),
     ] = 60
     relay: Annotated[
         bool,

@@ -1,12 +1,13 @@
 """What a person can ask of a running monitor, by button, page or MQTT."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
 class PauseAudio:
     origin: str  # "button", "web" or "mqtt"
+    seen_seq: int | None = None  # the second that the person was looking at, if it is known
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Arm:
     """Somebody is expected in the probe, as after a restart in the middle of a wearing."""
 
     origin: str
+    alarms: Sequence[tuple[str, int]] = ()  # the name and priority of each that stood then
 
 
 Control = PauseAudio | SetLimits | Note | Standby | Arm

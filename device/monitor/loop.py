@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 
 from device.config.alarms import AlarmSettings, check_limits
 from device.errors import BadInput, cause_of
-from device.monitor.controls import Control, SetLimits
+from device.monitor.controls import Control, PauseAudio, SetLimits
 from device.monitor.hints import SpoiltHint, SwapHint
 from device.monitor.pipeline import Pipeline
 from device.monitor.source import BlockSource
@@ -16,6 +16,7 @@ from device.monitor.update import Output, Run, Update
 from device.monitor.worker import Supervisor
 from drivers.block import Block
 from dsp import Reading, Settings
+from ui.alarm_view import Alarm
 
 # More than any person asks for in a second.
 MAX_CONTROLS = 100
@@ -47,12 +48,16 @@ class Monitor:
         self._lock = threading.Lock()
         self._limits = alarms.limits
         self._controls: list[Control] = []
+        self._standing: set[Alarm] = set()
+        self._newest_alarm_seq = 0
 
     def submit(self, control: Control) -> None:
         """Queue a control for the next second, from any thread."""
         with self._lock:
             if len(self._controls) >= MAX_CONTROLS:
                 raise BadInput("too many requests at once; try again in a second")
+            if self._is_outdated(control):
+                raise BadInput("a new alarm has begun meanwhile; look at it, then pause again")
             if isinstance(control, SetLimits):
                 limits = {**self._limits, **control.limits}
                 try:
@@ -82,6 +87,9 @@ class Monitor:
                 parts: list[Output | Supervisor] = [*outputs, *self._parts.values()]
                 problems = {part.name: part.problem for part in parts if part.problem}
                 update = Update(self.run, self._now(), reading, alarms, tuple(controls), problems)
+                if not self._standing.issuperset(alarms.active):
+                    self._newest_alarm_seq = reading.t
+                self._standing = set(alarms.active)
                 self._send(outputs, update, tuple(blocks))
                 self._react(reading, source)
                 self.seconds, blocks, controls = reading.t, [], []
@@ -97,9 +105,20 @@ class Monitor:
                 _, control = self._script.popleft()
                 self._controls.append(control)
             due, self._controls = self._controls, []
+        # Only a pause that is obeyed is stored, so a replay need not know what was seen.
+        due = [
+            PauseAudio(control.origin) if isinstance(control, PauseAudio) else control
+            for control in due
+            if not self._is_outdated(control)
+        ]
         for control in due:
             self._pipeline.apply(control)
         return due
+
+    def _is_outdated(self, control: Control) -> bool:
+        """Whether it would silence an alarm that its sender has not seen."""
+        seen_seq = control.seen_seq if isinstance(control, PauseAudio) else None
+        return seen_seq is not None and seen_seq < self._newest_alarm_seq
 
     def _send(self, outputs: Sequence[Output], update: Update, blocks: tuple[Block, ...]) -> None:
         for output in outputs:

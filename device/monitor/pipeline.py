@@ -69,4 +69,4 @@ class Pipeline:
         elif isinstance(control, Standby):
             self._alarms.stand_by()
         elif isinstance(control, Arm):
-            self._alarms.arm()
+            self._alarms.arm(control.alarms)

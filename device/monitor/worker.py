@@ -34,6 +34,7 @@ DELAYS = {
     "disk": Delays(2.0, 2.0),
     # Jitter keeps a restarted broker's nodes from all coming back at once.
     "broker": Delays(0.25, 5.0, jitter=0.3),
+    "watched broker": Delays(0.25, 1.0),
     "push": Delays(2.0, 30.0),
     # A message that got no answer may have arrived, so each further try may ring a phone.
     "unanswered push": Delays(120.0, 3600.0),

@@ -1,17 +1,18 @@
-"""What a node keeps over a restart: whether it was armed, and the limits set while it ran."""
+"""What a node keeps over a restart: whether it was armed, its alarms, and the limits set on it."""
 
 import logging
-import os
 from pathlib import Path
 
 import msgspec
 
-from device.config import Config
 from device.config.alarms import Limits, check_limits
+from device.errors import RunFailure
+from device.monitor.alarms.table import POOR_SIGNAL
 from device.monitor.controls import Arm, Control, SetLimits
 from device.monitor.update import Update
-from device.monitor.worker import Queue
+from device.store.state_file import StateFile
 from drivers.block import Block
+from ui.alarm_view import Priority
 
 log = logging.getLogger(__name__)
 
@@ -26,62 +27,59 @@ class _Change(msgspec.Struct, frozen=True):
 class _State(msgspec.Struct, frozen=True):
     watching: bool
     limits: dict[str, _Change]
-    format: int = 1
-
-
-def state_path(config: Config) -> Path:
-    """Beside the store, else in the folder that systemd gives, else among the user's state."""
-    folder = config.store.data_dir or os.environ.get("STATE_DIRECTORY", "").partition(":")[0]
-    if not folder:
-        users = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")  # noqa: PTH111
-        folder = f"{users}/oxipi"
-    return Path(folder) / f"{config.node}.state.json"
+    alarms: dict[str, Priority] = {}  # not in format 1
+    format: int = 2
 
 
 class Memory:
-    """An output that writes the state whenever it changes."""
+    """An output that saves the state whenever it changes."""
 
     name = "memory"
 
     def __init__(self, path: Path, configured: Limits) -> None:
-        self._path, self._configured = path, configured
-        self._queued: _State | None = None
-        self._worker = Queue(self.name, self._write, capacity=1)
+        self._configured = configured
+        self._file = StateFile(self.name, path, _State, "forget the limits and alarms")
+        self._awaiting_pulse = False
 
     def recall(self) -> list[Control]:
         """The controls that bring a new monitor to where the last one was."""
+        state = _State(False, {})
         try:
-            state = msgspec.json.decode(self._path.read_bytes(), type=_State)
-        except (FileNotFoundError, NotADirectoryError):
-            return []
-        except (OSError, ValueError, RecursionError) as error:
+            state = self._file.read() or state
+            # A file that cannot be written now may have missed the last run's changes too.
+            self._file.write(state)
+        except RunFailure as error:
             # Somebody may be wearing it, and a needless alarm is the lesser harm.
-            log.warning("cannot read %s (%s); armed, with the configured limits", self._path, error)
-            return [Arm(_ORIGIN)]
+            log.warning("starting armed: %s", error)
+            state = msgspec.structs.replace(state, watching=True)
         controls: list[Control] = []
         if limits := self._still_valid(state.limits):
             controls.append(SetLimits(_ORIGIN, limits))
         if state.watching:
-            controls.append(Arm(_ORIGIN))
+            controls.append(Arm(_ORIGIN, tuple(state.alarms.items())))
+        self._awaiting_pulse = state.watching
         return controls
 
     @property
     def problem(self) -> str:
-        return self._worker.problem
+        return self._file.problem
 
     def send(self, update: Update, blocks: tuple[Block, ...]) -> None:
+        view = update.alarms
         changes = {
             name: _Change(self._configured[name], value)
-            for name, value in update.alarms.limits.items()
+            for name, value in view.limits.items()
             if value != self._configured[name]
         }
-        state = _State(update.alarms.watching, changes)
-        if state != self._queued or self.problem:
-            self._queued = state
-            self._worker.put(state)
+        alarms = {alarm.name: alarm.priority for alarm in view.active}
+        self._awaiting_pulse &= view.watching and update.reading.pulse_bpm is None
+        if self._awaiting_pulse and not alarms:
+            # Each restart begins the delays anew, so a node that keeps restarting would be silent.
+            alarms = {POOR_SIGNAL.name: Priority.MEDIUM}
+        self._file.save(_State(view.watching, changes, alarms))
 
     def close(self) -> None:
-        self._worker.close()
+        self._file.close()
 
     def _still_valid(self, changes: dict[str, _Change]) -> Limits:
         kept: Limits = {}
@@ -98,27 +96,3 @@ class Memory:
             else:
                 kept |= pair
         return kept
-
-    def _write(self, state: _State) -> None:
-        """A power cut leaves the old state or the new one."""
-        draft = self._path.with_suffix(".part")
-        try:
-            draft.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            draft.touch(mode=0o600)
-            draft.write_bytes(msgspec.json.encode(state))
-            _sync(draft)
-            draft.replace(self._path)
-            _sync(draft.parent)
-        except OSError as error:
-            raise OSError(
-                f"cannot write {self._path} ({error.strerror}), so a restart would forget the "
-                "limits and start unarmed; check that its folder is writable and has room"
-            ) from None
-
-
-def _sync(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)

@@ -20,11 +20,12 @@ from device.outputs.console.lines import (
     plain_line,
 )
 from device.service.inputs import Input
-from device.service.memory import Memory, state_path
+from device.service.memory import Memory
 from device.service.notify import Notifier
 from device.service.retry import AwaitedOutput
 from device.service.warm_up import warm_up
 from device.store.output import StoreOutput
+from device.store.state_file import state_folder
 from drivers.clock import SystemClock
 from drivers.gpio import Gpio
 
@@ -39,8 +40,8 @@ Added = TypeVar("Added", bound=Output)
 class Session:
     """Outputs close in the reverse of the order in which they were added.
 
-    With `keep_going`, an output that cannot be opened is waited for, and the node's limits and
-    armed state are taken over from its last run, unless this is a replay.
+    With `keep_going`, an output that cannot be opened is waited for, and the node's state is
+    taken over from its last run, unless this is a replay.
     """
 
     def __init__(
@@ -62,8 +63,8 @@ class Session:
             if self._input.speed is not None:
                 warm_up(self._stop)
             self._open = opened.pop_all()
-        if self._keep_going and self.run.source != "replay":
-            memory = self.add(Memory(state_path(self._config), self._input.alarms.limits))
+        if path := self._state_path("state"):
+            memory = self.add(Memory(path, self._input.alarms.limits))
             for control in memory.recall():
                 self.monitor.submit(control)
         return self
@@ -124,7 +125,7 @@ class Session:
         def push() -> Output:
             from device.outputs.push.output import PushOutput
 
-            return PushOutput(config.push)
+            return PushOutput(config.push, self._state_path("push"))
 
         if config.web.listen is not None:
             self.open("web", page)
@@ -147,3 +148,8 @@ class Session:
                 notifier.ready()
                 self.monitor.watch(self._input.source, self._outputs, duration_s, go_on)
             notifier.stopping()
+
+    def _state_path(self, part: str) -> Path | None:
+        if self._keep_going and self.run.source != "replay":
+            return state_folder(self._config) / f"{self.run.node}.{part}.json"
+        return None

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from itertools import groupby
 from typing import Any
 
@@ -60,7 +60,12 @@ def payload_of(row: Sequence[Any]) -> Payload:
 
 def control_entry(control: Control) -> tuple[str, str]:
     kind = next(kind for kind, shape in CONTROL_KINDS.items() if isinstance(control, shape))
-    return kind, json.dumps(vars(control), default=dict)
+    given = {
+        f.name: getattr(control, f.name)
+        for f in fields(control)
+        if getattr(control, f.name) != f.default
+    }
+    return kind, json.dumps(given, default=dict)
 
 
 def journal_entries(update: Update, alarms_changed: bool) -> Iterator[tuple[str, str]]:

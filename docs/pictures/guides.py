@@ -38,7 +38,7 @@ def visit(browser, url, height):
 
 
 def watch(browser):
-    with closing(FleetPage(WebSettings("0", TOKEN), now_s=lambda: 0.0)) as fleet:
+    with closing(FleetPage(WebSettings("0", TOKEN), print, now_s=lambda: 0.0)) as fleet:
         fleet.show(Overview(NODES), {})
         page = visit(browser, fleet.url, 320)
         page.wait_for_selector("text=guest-room")

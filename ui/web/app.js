@@ -36,7 +36,7 @@ function take(answer) {
 
 function show(fresh) {
   showVitals(state, fresh);
-  showControls(state, fresh);
+  showControls(state, fresh, link);
   document.title = [fresh ? state.alarms[0]?.text : "No live data", state?.node, "oxipi"].filter(Boolean).join(" · ");
 }
 
@@ -92,5 +92,5 @@ for (const button of byId("spans").children) button.addEventListener("click", ()
 // A page that is left stops sounding.
 byId("to-nights").addEventListener("click", ({ target: anchor }) => (anchor.target = speaker.isOn ? "_blank" : ""));
 requestAnimationFrame(animate);
-showControls(null, false);
+showControls(null, false, link);
 link.follow();

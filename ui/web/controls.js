@@ -1,15 +1,16 @@
 // Pausing the audio, standby, setting limits and marking notes.
 
-import { byId, capitalize, element, request, setText } from "./page.js";
+import { byId, capitalize, element, setText } from "./page.js";
 
 const TOAST_MS = 4000;
 const limitInputs = [...byId("limits-form").querySelectorAll("input")];
 
 let state = null;
+let link = null;
 let toastTimer;
 
-export function showControls(newState, fresh) {
-  state = newState;
+export function showControls(newState, fresh, newLink) {
+  [state, link] = [newState, newLink];
   if (state?.presets) showPresets();
   for (const control of document.querySelectorAll(".control")) control.disabled = !(fresh && state.has_controls);
   if (!state) return;
@@ -44,7 +45,7 @@ function editLimits(proposed) {
 
 async function standBy() {
   try {
-    await request("api/v1/standby", { body: {} });
+    await link.command("api/v1/standby");
     if (state.reading.pulse_bpm !== null) toast("A pulse is being measured. Standby begins when the finger leaves.");
   } catch (error) {
     toast(error.message);
@@ -59,7 +60,8 @@ function toast(text) {
 }
 
 byId("pause").addEventListener("click", () => {
-  request("api/v1/pause", { body: {} }).catch((error) => toast(error.message));
+  // With the second on show, the device can refuse to silence an alarm that began after it.
+  link.command("api/v1/pause", {}, { seq: state.reading.seq }).catch((error) => toast(error.message));
 });
 
 // A slip of the thumb must not end the alarms. Not `confirm`, which would stop the page meanwhile.
@@ -72,7 +74,7 @@ for (const button of byId("standby-question").querySelectorAll("button")) {
 byId("note-form").addEventListener("submit", async (event) => {
   event.preventDefault();
   try {
-    await request("api/v1/note", { body: { text: byId("note").value } });
+    await link.command("api/v1/note", { text: byId("note").value });
     byId("note").value = "";
   } catch (error) {
     toast(error.message);
@@ -88,7 +90,7 @@ byId("limits-form").addEventListener("submit", async (event) => {
   const edited = limitInputs.filter((input) => input.value !== input.defaultValue);
   const body = Object.fromEntries(edited.map(({ name, value }) => [name, value === "" ? null : Number(value)]));
   try {
-    if (edited.length) await request("api/v1/limits", { body });
+    if (edited.length) await link.command("api/v1/limits", body);
     byId("limits").close();
   } catch (error) {
     setText(byId("limits-refused"), error.message);

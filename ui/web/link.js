@@ -1,6 +1,6 @@
 // Follows a server, decides whether its data is still fresh, and sounds when it is lost.
 
-import { SignedOut, byId, request, setText } from "./page.js";
+import { SignedOut, TIMEOUT_MS, Unanswered, byId, request, setText } from "./page.js";
 import { speaker } from "./sound.js";
 
 // Answers come every second. The device's /api/v1/reading has the same limit.
@@ -8,6 +8,9 @@ const STALE_S = 2.5;
 // The sound waits longer than the banner, so that a hiccup of the Wi-Fi wakes nobody.
 const LOST_S = 8;
 const [SHORTEST_POLL_MS, RETRY_MS, CHECK_MS] = [200, 1000, 200];
+
+// A command expires this long before the page gives it up, so that none is carried out afterwards.
+const MARGIN_MS = 1000;
 
 const timer = new Worker("timer.js");
 // A sleeping phone may stop the first clock, and the second may be set back. The older age counts.
@@ -24,10 +27,12 @@ function sleep(ms) {
 
 // Each answer has `seq`, which is 0 until there is data, `age_s` and `waited_s`. The page gives
 // `path()`, `take(answer)`, `show(fresh)`, `detail(ageS)` for the banner, and `sounds()`: the
-// priorities to play while the link holds and once it is lost.
+// priorities to play while the link holds and once it is lost. It may give `flaw()`: what the header
+// says in place of "Live" although the server answers.
 export class Link {
   #page;
   #seq = null;
+  #server = null; // its id, and how far its clock is ahead of ours at the least
   #failure = null;
   #silenced = false;
   #shownFresh = null;
@@ -67,6 +72,17 @@ export class Link {
     }
   }
 
+  async command(path, body = {}, query = {}) {
+    const by_ms = Math.round(performance.now() + this.#server.aheadMs + TIMEOUT_MS - MARGIN_MS);
+    try {
+      await request(`${path}?${new URLSearchParams({ ...query, server: this.#server.id, by_ms })}`, { body });
+    } catch (error) {
+      if (!(error instanceof Unanswered)) throw error;
+      // The command may have arrived in time, and only its answer been lost.
+      throw new Error("No answer came. Check on this page whether it was done; it cannot be done later.");
+    }
+  }
+
   // The sound of a lost link is always set to start, and each answer only puts it off.
   sound() {
     const [now, lost] = this.#page.sounds();
@@ -76,6 +92,7 @@ export class Link {
   #take(answer, askedAt) {
     const isNews = answer.seq > 0 && answer.seq !== this.#seq;
     [this.#seq, this.#failure] = [answer.seq, null];
+    this.#server = { id: answer.server, aheadMs: answer.clock_ms - performance.now() };
     // Counting from the question makes all delay on the network count as age.
     this.#measuredAt = askedAt.map((ms) => ms + 1000 * (answer.waited_s - answer.age_s));
     this.#page.take(answer);
@@ -100,7 +117,9 @@ export class Link {
     const fresh = this.#shownFresh;
     document.body.classList.toggle("fresh", fresh);
     document.body.classList.toggle("stale", !fresh);
-    setText(byId("link"), fresh ? "Live" : "Stale");
+    const flaw = fresh ? this.#page.flaw?.() : "Stale";
+    byId("link").className = flaw ? "flawed" : "";
+    setText(byId("link"), flaw || "Live");
     byId("stale").hidden = fresh;
     byId("silence").hidden = this.#silenced;
     const detail = this.#failure instanceof SignedOut ? this.#failure.message : this.#page.detail(this.ageS);

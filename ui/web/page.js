@@ -21,12 +21,15 @@ export function showProblems(problems) {
   byId("problems").replaceChildren(...rows);
 }
 
-export class SignedOut extends Error {}
+export const TIMEOUT_MS = 5000;
 
-export async function request(path, { body, timeoutMs = 5000 } = {}) {
+export class SignedOut extends Error {}
+export class Unanswered extends Error {}
+
+export async function request(path, { body, timeoutMs = TIMEOUT_MS } = {}) {
   const post = body && { method: "POST", body: JSON.stringify(body) };
   const response = await fetch(path, { ...post, signal: AbortSignal.timeout(timeoutMs) }).catch(() => {
-    throw new Error("The device does not answer.");
+    throw new Unanswered("The device does not answer.");
   });
   // The token has changed: the device answers a reload with its sign-in form. That form cannot
   // sound, so a page whose sound is on stays, and sounds as it does for any lost link.

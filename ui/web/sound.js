@@ -50,7 +50,10 @@ function resume() {
 toggle.addEventListener("click", () => {
   muted = speaker.isOn;
   if (muted) speaker.turnOff();
-  else speaker.test();
+  else {
+    speaker.turnOn();
+    speaker.test();
+  }
 });
 test.addEventListener("click", () => speaker.test());
 // Any tap counts as leave to sound. A phone call may have taken the sound away meanwhile.

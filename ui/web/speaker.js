@@ -9,32 +9,37 @@ const HARMONICS = [1, 3, 5, 7, 9];
 const LOUDNESS = 0.85;
 // Too low and faint to hear. Chromium counts it as sound, so it does not put the tab to sleep.
 const HUM = { hz: 20, level: 0.001 };
+// Back from the background, Safari may call a context "running" while its clock stands still.
+const STALL_MS = 1500;
 
 export class Speaker {
-  #context = new AudioContext();
+  #context;
+  #onChange;
   #buffers = new Map();
   #plan = { now: null, then: null, thenAtMs: Infinity };
   #playing = null;
   #waiting = null;
+  #lastTick = null;
+  #stalled = false;
 
   constructor(onChange) {
-    const hum = new OscillatorNode(this.#context, { frequency: HUM.hz });
-    hum.connect(new GainNode(this.#context, { gain: HUM.level })).connect(this.#context.destination);
-    hum.start();
+    this.#onChange = onChange;
     // Without this, an iPhone's ring switch mutes the page.
     if (navigator.audioSession) navigator.audioSession.type = "playback";
-    this.#context.addEventListener("statechange", () => {
-      this.#apply();
-      onChange();
-    });
+    this.#open();
+    setInterval(() => this.#checkClock(), STALL_MS / 3);
   }
 
   get isOn() {
-    return this.#context.state === "running";
+    return this.#context.state === "running" && !this.#stalled;
   }
 
-  // Browsers obey this only after a tap.
+  // Browsers obey this only after a tap. Nothing but a new context is sure to cure a stall.
   turnOn() {
+    if (this.#stalled || this.#context.state === "closed") {
+      this.#context.close().catch(() => {});
+      this.#open();
+    }
     this.#context.resume().catch(() => {});
   }
 
@@ -50,6 +55,30 @@ export class Speaker {
   plan(now, then = null, inS = Infinity) {
     this.#plan = { now, then, thenAtMs: performance.now() + 1000 * inS };
     this.#apply();
+  }
+
+  #open() {
+    this.#context = new AudioContext();
+    [this.#playing, this.#waiting, this.#lastTick, this.#stalled] = [null, null, null, false];
+    const hum = new OscillatorNode(this.#context, { frequency: HUM.hz });
+    hum.connect(new GainNode(this.#context, { gain: HUM.level })).connect(this.#context.destination);
+    hum.start();
+    this.#context.addEventListener("statechange", () => this.#changed());
+    queueMicrotask(() => this.#changed());
+  }
+
+  #checkClock() {
+    const [audioS, atMs] = [this.#context.currentTime, performance.now()];
+    if (this.#context.state !== "running" || audioS !== this.#lastTick?.audioS) this.#lastTick = { audioS, atMs };
+    const stalled = atMs - this.#lastTick.atMs >= STALL_MS;
+    if (stalled === this.#stalled) return;
+    this.#stalled = stalled;
+    this.#changed();
+  }
+
+  #changed() {
+    this.#apply();
+    this.#onChange();
   }
 
   #apply() {

@@ -11,7 +11,7 @@ const HUSH_MS = 120_000;
 let state = null; // the server's last answer
 const hushedUntil = new Map(); // by a call's id
 
-// A call is a node, or the broker, that needs someone. Its id changes with its alarms.
+// A call is a node, or the broker, that needs someone. Its id changes with each new trouble.
 const isHushed = (call) => call.paused || hushedUntil.get(call.id) > performance.now();
 const loudest = () => PRIORITIES.find((p) => state.calls.some((call) => call.priority === p && !isHushed(call))) ?? null;
 
@@ -47,13 +47,15 @@ function showNodes(nodes, fresh) {
   list.append(...nodes.slice(list.children.length).map(newTile));
   [...list.children].forEach((tile, i) => {
     const node = nodes[i];
-    const [name, badge, spo2, pulse, resp, words] = tile.children;
+    const [name, badge, spo2, pulse, resp, words, cautions, remove] = tile.children;
     const className = `card node ${node.priority ?? ""} ${node.live ? "" : "away"}`;
     if (tile.className !== className) tile.className = className;
     setText(name, node.name);
     setText(badge, node.badge);
     [spo2, pulse, resp].forEach((vital, v) => setText(vital.firstChild, (fresh && node.vitals[v]?.toFixed(0)) || "––"));
     setText(words, fresh ? node.words : "No data");
+    setText(cautions, fresh ? node.cautions : "");
+    if (remove.hidden === (fresh && node.removable)) remove.hidden = !remove.hidden;
   });
 }
 
@@ -62,7 +64,25 @@ function newTile() {
     element("p", { className }, element("b"), element("small", {}, label)),
   );
   const badge = element("span", { className: "badge" });
-  return element("li", {}, element("h2"), badge, ...vitals, element("p", { className: "words" }));
+  const lines = ["words", "cautions"].map((className) => element("p", { className }));
+  const remove = element("button", { hidden: true }, "Remove");
+  const tile = element("li", {}, element("h2"), badge, ...vitals, ...lines, remove);
+  remove.addEventListener("click", () => askToRemove(state.nodes[[...tile.parentNode.children].indexOf(tile)]));
+  return tile;
+}
+
+// Tiles change places, so the question names the node.
+function askToRemove({ id, name }) {
+  setText(byId("removal-name"), name);
+  const hint = "This needs web.token. Without one, start oxipi watch again with --remove and the node's name.";
+  setText(byId("removal-refused"), state.has_controls ? "" : hint);
+  byId("removal-confirm").disabled = !state.has_controls;
+  byId("removal-confirm").onclick = () =>
+    link.command("page/remove", { id }).then(
+      () => byId("removal").close(),
+      (error) => setText(byId("removal-refused"), error.message),
+    );
+  byId("removal").showModal();
 }
 
 function detail(ageS) {
@@ -72,7 +92,10 @@ function detail(ageS) {
 }
 
 const sounds = () => [loudest(), loudest() === "high" ? "high" : "medium"];
-const link = new Link({ path: () => `page/nodes?after=${state?.seq ?? 0}`, take, show, detail, sounds });
+const flaw = () => (state.sees_all ? "" : "Broker trouble");
+const link = new Link({ path: () => `page/nodes?after=${state?.seq ?? 0}`, take, show, detail, sounds, flaw });
+
+byId("removal-cancel").addEventListener("click", () => byId("removal").close());
 
 byId("hush").addEventListener("click", () => {
   for (const call of state.calls) hushedUntil.set(call.id, call.lost ? Infinity : performance.now() + HUSH_MS);

@@ -1,6 +1,6 @@
 """Readings in, active alarms out. Time is the count of readings, so there is no clock."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from device.config.alarms import AlarmSettings
 from device.monitor.alarms import table
@@ -115,6 +115,13 @@ class _SignalWatch:
         self._cause: SignalRule | None = None
         self._cause_s = self._lost_s = self._good_s = 0
 
+    def resume(self, cause: SignalRule) -> None:
+        """Nothing says for how long the monitor was down, so it is taken for long."""
+        self.alarm, self._lost_s = (
+            Alarm(cause.name, Priority.MEDIUM, True, cause.text),
+            table.ESCALATE_S,
+        )
+
     def update(self, status: Status, measured: bool, pending: bool) -> None:
         """`pending`: a vital is beyond its limit, but its alarm is still waiting."""
         cause = None if measured else _CAUSES.get(status, table.POOR_SIGNAL)
@@ -208,8 +215,18 @@ class Alarms:
         if not self._wearing.watching:
             self._clear()
 
-    def arm(self) -> None:
+    def arm(self, standing: Iterable[tuple[str, int]] = ()) -> None:
+        """Watch, with the alarms that stood before a restart. They end as any other does."""
         self._wearing.watching = True
+        priorities = {name: Priority(priority) for name, priority in standing}
+        for watch in self._by_limit:
+            if (name := watch.rule.name) in priorities and self._limits[name] is not None:
+                watch.alarm = Alarm(name, priorities[name], False, watch.rule.text)
+        for rule in table.SIGNAL_RULES:
+            if rule.name in priorities and rule is table.PULSE_LOST:
+                self._pulse.alarm = Alarm(rule.name, rule.priority, False, rule.text)
+            elif rule.name in priorities:
+                self._signal.resume(rule)
 
     def set_limits(self, limits: Mapping[str, float | None]) -> None:
         self._limits = {**self._limits, **limits}

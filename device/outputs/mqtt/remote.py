@@ -1,5 +1,7 @@
 """Commands from the network: untrusted until they have passed here and the monitor's checks."""
 
+import re
+
 import msgspec
 
 from device.errors import BadInput
@@ -9,6 +11,7 @@ from device.outputs.mqtt.connection import Message
 MAX_COMMAND_BYTES = 1024
 _MAX_REASON_CHARACTERS = 200
 _ORIGIN = "mqtt"
+_SEEN = re.compile(rb'\s*\{\s*"seq"\s*:\s*(\d{1,11})\s*\}\s*')
 _PRESSES: dict[str, Control] = {"pause_audio": PauseAudio(_ORIGIN), "standby": Standby(_ORIGIN)}
 
 
@@ -28,6 +31,8 @@ def _parse(name: str, message: Message) -> Control:
         raise BadInput("a retained command is ignored; send it without the retain flag")
     if len(message.payload) > MAX_COMMAND_BYTES:
         raise BadInput(f"a command may have {MAX_COMMAND_BYTES} bytes at most")
+    if name == "pause_audio" and (seen := _SEEN.fullmatch(message.payload)):
+        return PauseAudio(_ORIGIN, int(seen[1]))
     if name in _PRESSES:
         # Not an empty payload: that is what clearing a retained message sends.
         if message.payload.strip() not in (b"PRESS", b"{}"):

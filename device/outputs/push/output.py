@@ -1,52 +1,58 @@
 """Push messages as an output of the monitor."""
 
 import math
+from pathlib import Path
 
 from device.config.push import PushSettings
-from device.monitor.alarms.table import LIMIT_RULES
+from device.monitor.controls import Standby
 from device.monitor.update import Update
-from device.outputs.push.messages import Situation
 from device.outputs.push.pager import Pager
+from device.outputs.push.situation import Situation
 from drivers.block import Block
+from drivers.clock import Clock
 
 # The sender stays loaded for so long after the last sign of trouble.
 UNEASY_S = 120
 
 
 class PushOutput:
+    """With a `path`, what was sent outlives a restart."""
+
     name = "push"
 
-    def __init__(self, settings: PushSettings) -> None:
-        self._pager = Pager(settings)
+    def __init__(
+        self, settings: PushSettings, path: Path | None = None, clock: Clock | None = None
+    ) -> None:
+        self.pager = Pager(settings, path, clock=clock)
         self._uneasy_s = -math.inf
+        self._was_watching = False
 
     @property
     def problem(self) -> str:
-        return self._pager.problem
+        return self.pager.problem
 
     def send(self, update: Update, blocks: tuple[Block, ...]) -> None:
         run, reading, alarms = update.run, update.reading, update.alarms
+        if alarms.quiet:
+            return
+        # Within a run only a person disarms the monitor. One that starts unarmed proves nothing.
+        asked = any(isinstance(control, Standby) for control in update.controls)
+        self._was_watching |= alarms.watching or asked
         now = Situation(
             run.node,
             run.source,
-            () if alarms.quiet else alarms.active,
+            alarms.active,
             paused=alarms.audio_paused_s > 0,
-            armed=alarms.armed,
+            standby=self._was_watching and not alarms.watching,
             spo2=reading.spo2,
             pulse_bpm=reading.pulse_bpm,
+            resp_bpm=reading.resp_bpm,
+            limits=alarms.limits,
         )
-        if alarms.armed and _may_alarm(update):
+        # Every alarm waits some seconds on a missing pulse, or on a vital beyond its limit.
+        if alarms.armed and (now.pulse_bpm is None or now.alarm_pending or now.alarms):
             self._uneasy_s = update.seq
-        self._pager.update({run.node: now}, update.seq, update.seq - self._uneasy_s > UNEASY_S)
+        self.pager.update({run.node: now}, update.seq, update.seq - self._uneasy_s > UNEASY_S)
 
     def close(self) -> None:
-        self._pager.close()
-
-
-def _may_alarm(update: Update) -> bool:
-    """Every alarm waits some seconds on a missing pulse, or on a vital beyond its limit."""
-    for rule in LIMIT_RULES:
-        value, limit = getattr(update.reading, rule.vital), update.alarms.limits.get(rule.name)
-        if value is not None and limit is not None and rule.side * (value - limit) > 0:
-            return True
-    return update.reading.pulse_bpm is None or bool(update.alarms.active)
+        self.pager.close()

@@ -82,21 +82,27 @@ class Routes:
 
     async def _standby(self, request: web.Request) -> web.Response:
         self._guard.check_control(request)
-        return self._accept(Standby("web"))
+        return self._accept(request, Standby("web"))
 
     async def _pause(self, request: web.Request) -> web.Response:
         self._guard.check_control(request)
-        return self._accept(PauseAudio("web"))
+        seen_seq = whole(request, "seq") if "seq" in request.query else None
+        return self._accept(request, PauseAudio("web", seen_seq))
 
     async def _limits(self, request: web.Request) -> web.Response:
         self._guard.check_control(request)
-        return self._accept(SetLimits("web", await read_body(request, dict[str, float | None])))
+        return self._accept(
+            request, SetLimits("web", await read_body(request, dict[str, float | None]))
+        )
 
     async def _note(self, request: web.Request) -> web.Response:
         self._guard.check_control(request)
-        return self._accept(Note("web", clean_note((await read_body(request, _NoteBody)).text)))
+        return self._accept(
+            request, Note("web", clean_note((await read_body(request, _NoteBody)).text))
+        )
 
-    def _accept(self, control: Control) -> web.Response:
+    def _accept(self, request: web.Request, control: Control) -> web.Response:
+        self._news.check_in_time(request)
         self._submit(control)
         return web.Response(status=202)
 

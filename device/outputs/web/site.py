@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import secrets
 import time
 from collections.abc import Callable, Iterable
 from importlib.resources import files
@@ -100,6 +101,7 @@ class News:
     def __init__(self, now_s: Callable[[], float]) -> None:
         self._now_s, self._seq, self._sent_s = now_s, 0, now_s()
         self._arrived = asyncio.Event()
+        self._server_id = secrets.token_hex(4)
 
     @property
     def age_s(self) -> float:
@@ -110,13 +112,21 @@ class News:
         self._arrived.set()
         self._arrived.clear()
 
-    async def wait(self, after: int) -> dict[str, float]:
+    async def wait(self, after: int) -> dict[str, Any]:
         """With the age and the wait, the page can bound its age however slow the network is."""
         asked_s = time.monotonic()
         if after == self._seq:
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(self._arrived.wait(), _LONGEST_WAIT_S)
-        return {"seq": self._seq, "age_s": self.age_s, "waited_s": time.monotonic() - asked_s}
+        timing = {"seq": self._seq, "age_s": self.age_s, "waited_s": time.monotonic() - asked_s}
+        return timing | {"server": self._server_id, "clock_ms": round(1000 * self._now_s())}
+
+    def check_in_time(self, request: web.Request) -> None:
+        """A page says by when its command must arrive, since it then reports it as failed."""
+        if "by_ms" in request.query:
+            same_clock = request.query.get("server") == self._server_id
+            if not same_clock or 1000 * self._now_s() > whole(request, "by_ms"):
+                raise web.HTTPConflict(text="The request came too late, and was not carried out.")
 
 
 async def read_body(request: web.Request, kind: type[Body]) -> Body:
@@ -128,7 +138,7 @@ async def read_body(request: web.Request, kind: type[Body]) -> Body:
 
 def whole(request: web.Request, name: str) -> int:
     text = request.query.get(name, "0")
-    if not (text.isascii() and text.isdigit() and len(text) < 12):
+    if not (text.isascii() and text.isdigit() and len(text) < 16):
         raise BadInput(f"{name} must be a whole number")
     return int(text)
 

@@ -52,6 +52,25 @@ def finger(scenario, duration_s):
     return Replay([Block(0, 100, ir, red)], None)
 
 
+@pytest.mark.parametrize(("seen_s_before", "obeyed"), [(0, True), (1, False), (None, True)])
+def test_a_pause_is_refused_if_an_alarm_has_begun_since_its_sender_looked(seen_s_before, obeyed):
+    monitor, refusals = new_monitor(), []
+
+    def pause(update):
+        if seen.seconds_with("pulse_lost") == [update.seq]:
+            seq = None if seen_s_before is None else update.seq - seen_s_before
+            try:
+                monitor.submit(PauseAudio("web", seq))
+            except BadInput as refusal:
+                refusals.append(refusal)
+
+    seen = Collector(pause)
+    monitor.watch(finger("pulse_stop", 45), [seen])
+    controls = [control for update in seen.updates for control in update.controls]
+    assert (seen.updates[-1].alarms.sounding, bool(refusals)) == (not obeyed, not obeyed)
+    assert controls == [PauseAudio("web")] * obeyed
+
+
 def watch(source, duration_s=60):
     seen = Collector()
     new_monitor().watch(source, [seen], duration_s)

@@ -1,11 +1,12 @@
 """`oxipi run --keep-going`: what fails to open is retried, and a restart forgets nothing."""
 
+import errno
 import json
 import socket
 import subprocess
 import time
 import urllib.request
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 
 import numpy as np
 import pytest
@@ -18,7 +19,7 @@ from device.store.archive import Archive
 from drivers.mock.finger import record
 from drivers.mock.scenarios import SCENARIOS
 from tests.device.outputs.mqtt.brokers import Listener, any_broker
-from tests.device.store.made import wait_until
+from tests.device.store.made import failing_disk, wait_until
 from tests.programs import OXIPI, free_port
 
 TOKEN = "correct-horse"
@@ -131,18 +132,55 @@ def test_a_kept_limit_gives_way_to_a_change_in_the_configuration(tmp_path, confi
         assert [control.limits for control in memory.recall()] == [kept]
 
 
-def test_a_state_that_cannot_be_written_is_a_problem_until_it_can(run, tmp_path, each_second):
-    obstacle, state = tmp_path / "bed.state.part", tmp_path / "bed.state.json"
-    obstacle.mkdir()
+def test_a_state_of_format_1_arms_and_is_kept_whole(run, tmp_path):
+    state, limits = tmp_path / "bed.state.json", {"spo2_low": {"configured": 90, "value": 88}}
+    state.write_text(json.dumps({"watching": True, "limits": limits, "format": 1}))
+    assert run("--mock", "no_finger")[-1]["alarms"] == ["no_finger"]
+    assert json.loads(state.read_text())["limits"] == limits
 
-    def mend(update):
-        time.sleep(0.02)
-        if "would forget" in update.problems.get("memory", "") and obstacle.is_dir():
-            obstacle.rmdir()
 
-    each_second(mend)
-    run("--mock", "steady", duration_s=40)
-    assert json.loads(state.read_text())["watching"]
+@pytest.mark.parametrize(
+    ("mock", "duration_s", "alarm"),
+    [("pulse_stop", 45, "pulse_lost"), ("hypoxia", 80, "spo2_low")],
+)
+def test_an_alarm_stands_from_the_first_second_after_a_restart_and_in_its_replay(
+    run, mock, duration_s, alarm
+):
+    assert alarm in run("--mock", mock, duration_s=duration_s)[-1]["alarms"]
+    rows = run("--mock", "no_finger", duration_s=30)
+    assert all(alarm in row["alarms"] for row in rows)
+    replayed = run("--replay", rows[0]["recording"], duration_s=30)
+    assert [row["alarms"] for row in replayed] == [row["alarms"] for row in rows]
+    assert run("--mock", "steady", duration_s=30)[-1]["alarms"] == []
+
+
+def test_a_node_that_keeps_restarting_before_it_can_measure_sounds(run):
+    run("--mock", "steady", duration_s=20)
+    assert [bool(run("--mock", "steady", duration_s=2)[-1]["alarms"]) for _ in "ab"] == [0, 1]
+
+
+def test_a_full_disk_still_takes_the_state(run, tmp_path):
+    run("--mock", "no_finger")
+    with failing_disk(tmp_path, errno.ENOSPC):
+        run("--mock", "steady")
+    assert run("--mock", "no_finger")[-1]["alarms"] == ["no_finger"]
+
+
+@pytest.mark.parametrize("number", [errno.ENOSPC, errno.EROFS])
+def test_a_state_that_cannot_be_written_arms_and_is_a_problem_until_it_can(
+    run, tmp_path, each_second, number
+):
+    with ExitStack() as fault:
+        fault.enter_context(failing_disk(tmp_path, number))
+
+        def mend(update):
+            time.sleep(0.02)
+            if "would forget" in update.problems.get("memory", ""):
+                fault.close()
+
+        each_second(mend)
+        assert run("--mock", "no_finger", duration_s=40)[-1]["alarms"] == ["no_finger"]
+    assert json.loads((tmp_path / "bed.state.json").read_text())["watching"]
 
 
 def test_a_missing_sensor_is_a_fault_until_it_comes(run, oxipi, each_second):

@@ -1,7 +1,12 @@
 """Made-up seconds of a monitor, for tests of what lies downstream of it."""
 
+import errno
+import os
 import time
+from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
@@ -57,6 +62,22 @@ def stored_notes(archive, recording):
 
 def stored_events(archive, recording):
     return [(e.seq, Event(**e.data)) for e in archive.journal(recording) if e.kind == "event"]
+
+
+@contextmanager
+def failing_disk(folder, number):
+    """For the state files in it. A full disk makes no new file, and any other takes no write."""
+    real = os.open
+
+    def failing(path, flags, *more, **named):
+        is_state = Path(path).parent == folder and Path(path).suffix in (".json", ".part")
+        has_room = number == errno.ENOSPC and Path(path).exists()
+        if is_state and flags & os.O_WRONLY and not has_room:
+            raise OSError(number, os.strerror(number))
+        return real(path, flags, *more, **named)
+
+    with mock.patch("os.open", failing):
+        yield
 
 
 def wait_until(condition, timeout_s=60):

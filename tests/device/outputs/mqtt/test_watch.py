@@ -1,4 +1,5 @@
 import json
+from contextlib import closing
 
 import pytest
 from hypothesis import given
@@ -10,9 +11,10 @@ from device.config.mqtt import MqttSettings
 from device.errors import RunFailure
 from device.outputs.mqtt.broker import Broker
 from device.outputs.mqtt.connection import Message
-from device.outputs.mqtt.fleet import STALE_S
 from device.outputs.mqtt.follow import follow
+from device.outputs.mqtt.heard import STALE_S
 from drivers.clock import SystemClock
+from tests.device.outputs.mqtt import brokers
 from tests.device.outputs.mqtt.heard import alarm, fleet_of, reading
 from tests.device.store import made
 from tests.device.store.made import wait_until
@@ -124,6 +126,14 @@ def test_the_command(mosquitto, node):
     result = CliRunner().invoke(app, ["watch", "--mqtt", mosquitto.url, "--duration", "2"])
     assert result.exit_code == 0
     assert " ".join(result.stdout.split()).endswith("bed OFFLINE -- -- -- !!! spo2_low SIMULATED")
+
+
+def test_a_refused_login_is_named(serve, tmp_path):
+    port, clock = free_port(), SystemClock()
+    serve(brokers.mosquitto(tmp_path, f"listener {port} 127.0.0.1\nallow_anonymous false"))
+    broker = Broker(MqttSettings(url=f"mqtt://127.0.0.1:{port}"), clock)
+    with closing(follow(broker, clock, insist=True)) as seen:
+        wait_until(lambda: "refused the login" in next(seen).problem)
 
 
 def test_a_broker_that_is_not_there_is_named():

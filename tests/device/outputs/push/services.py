@@ -3,6 +3,7 @@
 import json
 import threading
 import time
+from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 from tests.device.store.made import wait_until
@@ -11,8 +12,9 @@ SECRET = "s3cretTopic"
 
 
 class PushService:
-    def __init__(self, status=200):
+    def __init__(self, status=200, delay_s=0):
         self.status = status  # None never answers
+        self.delay_s, self.answer = delay_s, b""
         self.tries, self.messages = [], []
         self._closing = threading.Event()
         service = self
@@ -28,9 +30,12 @@ class PushService:
                     return
                 if status == 200:
                     service.messages.append(message)
-                self.send_response(status)
-                self.send_header("Content-Length", "0")
-                self.end_headers()
+                service._closing.wait(service.delay_s)
+                with suppress(OSError):  # the sender may have given up
+                    self.send_response(status)
+                    self.send_header("Content-Length", str(len(service.answer)))
+                    self.end_headers()
+                    self.wfile.write(service.answer)
 
             def log_message(self, *_):
                 pass
@@ -38,6 +43,7 @@ class PushService:
         self._server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
         self.port = self._server.server_port
         self.url = f"json://127.0.0.1:{self.port}/{SECRET}"
+        self.ntfy_url = f"ntfy://127.0.0.1:{self.port}/{SECRET}?mode=private&priority=max"
         threading.Thread(target=self._server.serve_forever, args=[0.02], daemon=True).start()
 
     def titles(self, count=0):

@@ -33,7 +33,9 @@ window.ear = { pitches: [], listenedS: 0 };
 const connect = AudioNode.prototype.connect;
 AudioNode.prototype.connect = function (target) {
   if (target instanceof AudioDestinationNode) {
-    ear.node ??= this.context.createScriptProcessor(2048, 1, 1);
+    if (ear.node?.context !== this.context) {
+      ear.node = this.context.createScriptProcessor(2048, 1, 1);
+    }
     connect.call(ear.node, target);
     connect.call(this, ear.node);
     ear.node.onaudioprocess = ({ inputBuffer: heard }) => {

@@ -22,9 +22,14 @@ GONE = NodeView(MARKUP, "offline", 20.0, lost=True)
 
 
 @pytest.fixture
-def fleet():
+def removed():
+    return []
+
+
+@pytest.fixture
+def fleet(removed):
     """On a clock that stands still, what it was last shown stays fresh."""
-    with closing(FleetPage(WebSettings("0", TOKEN), now_s=lambda: 0.0)) as page:
+    with closing(FleetPage(WebSettings("0", TOKEN), removed.append, now_s=lambda: 0.0)) as page:
         yield page
 
 
@@ -46,12 +51,30 @@ def test_it_has_the_guards_of_a_nodes_page(fleet, path, headers, status):
         assert "default-src 'self'" in response.headers["Content-Security-Policy"]
 
 
+def test_a_tile_says_why_it_might_not_call_and_a_lost_one_can_be_removed(fleet, removed, visit):
+    page = visit(f"{fleet.url}?token={TOKEN}")
+    fleet.show(Overview([]), {})
+    expect(page.locator("#summary")).to_contain_text("access list")
+    muted = replace(BEDS[1], spo2=77, limits={"spo2_low": None}, problems=(f"push: {MARKUP}",))
+    fleet.show(Overview([BEDS[0], muted, replace(GONE, name="bed0", number=2)]), {})
+    gone, second, third = (page.locator(".node").nth(n) for n in range(3))
+    expect(second).to_contain_text("Alarm off: SpO2 low · push: <img")
+    expect(second).not_to_contain_text("Measuring")
+    expect(third).to_contain_text("Measuring")
+    expect(page.locator(".node button:visible")).to_have_count(1)
+    gone.get_by_role("button").click()
+    expect(page.locator("#removal")).to_contain_text("Remove bed0 (2)?")
+    page.click("#removal-confirm")
+    expect(page.locator("#removal")).to_be_hidden()
+    assert removed == ["bed0/2"]
+
+
 def test_500_nodes_with_alarms_first_and_sound_that_the_next_trouble_brings_back(fleet, visit):
     fleet.show(Overview([*BEDS, GONE, LOW]), {})
     page = visit(f"{fleet.url}?token={TOKEN}")
     expect(page.locator(".node")).to_have_count(500)
     first, second, third = page.locator(".node").all()[:3]
-    expect(first).to_have_text("low81SpO₂90Pulse15RespSpO₂ low")
+    expect(first).to_have_text("low81SpO₂90Pulse15RespSpO₂ lowRemove")
     expect(second).to_contain_text("<img src=x")
     expect(second).to_contain_text("OFFLINE 20s")
     expect(third).to_contain_text("bed0SIMULATED97")
@@ -68,6 +91,7 @@ def test_500_nodes_with_alarms_first_and_sound_that_the_next_trouble_brings_back
     hears(page, Priority.MEDIUM)
     expect(page.locator("#alarm-text")).to_have_text("BROKER LOST")
     expect(page.locator("#problems")).to_contain_text("URL 1: refused")
+    expect(page.locator("#link")).to_have_text("Broker trouble")
 
     fleet.show(Overview([LOW]), {})
     expect(page.locator(".node b")).to_have_text(["81", "90", "15"])

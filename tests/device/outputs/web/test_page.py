@@ -13,7 +13,16 @@ from device.files import ReadOptions
 from device.monitor.controls import Note, PauseAudio, SetLimits, Standby
 from dsp import Event, Status
 from tests.device.outputs.web.chromium import DESKTOP, PHONE
-from tests.device.outputs.web.rig import MARKUP, RUN, SPO2_LOW, TOKEN, WITHHELD, second, store
+from tests.device.outputs.web.rig import (
+    BEARER,
+    MARKUP,
+    RUN,
+    SPO2_LOW,
+    TOKEN,
+    WITHHELD,
+    second,
+    store,
+)
 
 DASHES = 4 * ["––"]
 SIDEWAYS = "document.documentElement.scrollWidth > document.documentElement.clientWidth"
@@ -117,7 +126,7 @@ def test_signing_in_and_using_each_control(serve, visit):
     expect(page.locator("#spo2")).to_have_text("97")
     assert page.url == device.url
 
-    with page.expect_response("**/pause"):
+    with page.expect_response("**/pause?*"):
         page.click("#pause")
     device.play(alarms=[SPO2_LOW], paused_s=119)
     expect(page.locator("#alarm")).to_contain_text("Audio paused for 1 min 59 s")
@@ -134,7 +143,24 @@ def test_signing_in_and_using_each_control(serve, visit):
     page.get_by_role("button", name="Add").click()
     expect(page.locator("#note")).to_have_value("")
     limits = SetLimits("web", {"pulse_low": 130, "pulse_high": None})
-    assert device.controls == [PauseAudio("web"), limits, Note("web", "sat up")]
+    assert device.controls == [PauseAudio("web", seen_seq=1), limits, Note("web", "sat up")]
+
+
+def test_a_command_that_the_page_gave_up_is_not_carried_out_later(serve, visit):
+    device, held = serve(token=TOKEN), []
+    device.play()
+    page = visit(f"{device.url}?token={TOKEN}")
+    page.route("**/limits?*", lambda route: held.append(route.request))
+    page.click("#edit-limits")
+    page.fill("[name=spo2_low]", "")
+    page.get_by_role("button", name="Set limits").click()
+    expect(page.locator("#limits-refused")).to_contain_text("No answer")
+    path = held[0].url.removeprefix(device.url[:-1])
+    other = serve(token=TOKEN)  # as after a restart, with a clock that has gone back
+    device.clock.sleep(10)
+    for late in (device, other):
+        assert late.ask("POST", path, held[0].post_data, BEARER).status == 409
+        assert not late.controls
 
 
 def test_names_and_notes_stay_text_live_in_the_past_and_in_the_report(serve, visit, tmp_path):
@@ -178,7 +204,7 @@ def test_standby_is_asked_for_twice_and_the_page_says_why_no_alarm_can_sound(ser
     page.click("#standby")
     page.get_by_role("button", name="Cancel").click()
     page.click("#standby")
-    with page.expect_response("**/standby"):
+    with page.expect_response("**/standby?*"):
         page.click("#standby-confirm")
     assert device.controls == [Standby("web")]
 
@@ -197,7 +223,7 @@ def test_a_phone_offers_presets_and_standby_above_the_scalogram(serve, visit):
     assert max(others) < scalogram
 
     page.get_by_role("button", name="Sleep").click()
-    with page.expect_response("**/limits"):
+    with page.expect_response("**/limits?*"):
         page.get_by_role("button", name="Set limits").click()
     device.play(mode={"limits": PRESETS["sleep"]})
     expect(page.locator("#presets [aria-pressed=true]")).to_have_text("Sleep")

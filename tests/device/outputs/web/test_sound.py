@@ -90,6 +90,27 @@ def test_it_sounds_for_a_stalled_monitor_until_silenced_and_again_for_the_next(s
     hears(page, Priority.MEDIUM)
 
 
+def test_audio_whose_clock_stands_still_is_not_called_on_and_a_tap_cures_it(serve, visit):
+    """As Safari's may after the page was in the background."""
+    device = serve()
+    device.play()
+    page = visit(device.url)
+    turn_on(page)
+    page.evaluate("Object.defineProperty(ear.node.context, 'currentTime', { value: 1 }) && 0")
+    turn_on(page)
+    device.play(alarms=[SPO2_LOW])
+    hears(page, Priority.HIGH)
+
+
+@pytest.mark.parametrize("name", ["", "nights.html"])
+def test_a_browser_that_is_too_old_is_told_so(serve, visit, name):
+    page = visit(serve().url)
+    expect(page.locator("body")).not_to_contain_text("too old")
+    page.add_init_script("delete AbortSignal.timeout")
+    page.goto(page.url + name)
+    expect(page.get_by_text("needs Safari 16")).to_be_in_viewport()
+
+
 def test_a_sign_in_that_has_run_out_does_not_leave_a_silent_form(serve, visit):
     device = serve(token=TOKEN)
     device.play()
