@@ -40,8 +40,8 @@ class Episode:
         self.last_alarm_s = now_s if told else -math.inf
         self._repeat_s, self._calm_s = repeat_s, CALM_S
         self._seen_s = dict.fromkeys(told.alarms if told else (), now_s)  # kept for FLAPPING_S
-        self._standing: set[str] = set()
-        self._returned = False
+        self._standing = set(self._seen_s)
+        self._returned = bool(told and told.stopped)
         self._had_spo2 = bool(told and told.had_spo2)
 
     def due(self, alarms: Sequence[Alarm], now: Situation, now_s: float) -> Step | None:
@@ -49,6 +49,8 @@ class Episode:
         before, self._standing = self._standing, {alarm.name for alarm in alarms}
         self._had_spo2 = (self._had_spo2 and not now.standby) or now.spo2 is not None
         if not alarms:
+            if self.told and any(alarm.name in self.told.alarms for alarm in now.alarms):
+                self.last_alarm_s = now_s  # it stands, though somebody else now tells of it
             calm = now.standby or now_s - self.last_alarm_s >= self._calm_s
             return "end" if calm and self.endings(now) else None
         if not before:

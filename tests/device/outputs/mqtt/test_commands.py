@@ -37,9 +37,10 @@ def test_retained_and_huge_commands_are_ignored(mosquitto, listen, node):
     heard.publish(LIMITS, '{"spo2_low": 88, "resp_low": null}')
     heard.publish(PAUSE, "PRESS")
     heard.publish(STANDBY, "PRESS")
-    wait_until(lambda: len(bed.controls) >= 3)
+    heard.publish(PAUSE, '{"seq": 7}')
+    wait_until(lambda: len(bed.controls) >= 4)
     limits = SetLimits("mqtt", {"spo2_low": 88, "resp_low": None})
-    assert bed.controls == [limits, PauseAudio("mqtt"), Standby("mqtt")]
+    assert bed.controls == [limits, PauseAudio("mqtt"), Standby("mqtt"), PauseAudio("mqtt", 7)]
     assert heard.texts("status") == ["online"]
 
 
