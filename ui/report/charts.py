@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from dsp.reading import Signal
 from ui.plots import style
+from ui.readings import IMPORT, Readings
 from ui.report import words
-from ui.report.night import IMPORT, Night, Summary
+from ui.report.night import Summary
 from ui.report.parts import WIDTH_IN, Area, Chart
 
 _TECHNICAL = "#8996a3"
@@ -32,7 +33,7 @@ SAMPLE_S = 12
 Spans = list[tuple[float, float]]  # start and duration
 
 
-def trends(night: Night, summary: Summary) -> Chart:
+def trends(night: Readings, summary: Summary) -> Chart:
     lanes = [vital for vital in _LANES if vital in summary.spreads]
     rows = _mark_rows(night, summary)
 
@@ -54,7 +55,7 @@ def trends(night: Night, summary: Summary) -> Chart:
     return Chart(lanes_in + 0.12 + _MARK_ROW_IN * len(rows) + _AXIS_IN, draw)
 
 
-def strips(night: Night, summary: Summary) -> Chart:
+def strips(night: Readings, summary: Summary) -> Chart:
     """SpO2 in rows of an hour or a few, where single dips can be told apart."""
     # A few seconds over a whole hour do not deserve a row.
     hours = math.ceil((night.duration_s - 30) / 3600)
@@ -74,7 +75,7 @@ def strips(night: Night, summary: Summary) -> Chart:
     return Chart(len(firsts) * _STRIP_IN, draw)
 
 
-def histograms(night: Night, summary: Summary) -> Chart:
+def histograms(night: Readings, summary: Summary) -> Chart:
     vitals = [vital for vital in _LANES if vital in summary.spreads][:2]
 
     def draw(area: Area) -> None:
@@ -100,7 +101,7 @@ def histograms(night: Night, summary: Summary) -> Chart:
     return Chart(_TITLE_IN + 1.2 + _AXIS_IN, draw)
 
 
-def waveforms(night: Night, samples: dict[str, tuple[int, NDArray[np.float32]]]) -> Chart:
+def waveforms(night: Readings, samples: dict[str, tuple[int, NDArray[np.float32]]]) -> Chart:
     """`samples` names the index of each strip's last second, and its wave."""
     row_in = _TITLE_IN + 0.42 + 0.16
 
@@ -124,7 +125,7 @@ def _title(axes: Axes, text: str, colour: str) -> None:
     axes.set_title(text, color=colour, size=8, pad=4)
 
 
-def _line(axes: Axes, night: Night, vital: str, first: int, end: int) -> None:
+def _line(axes: Axes, night: Readings, vital: str, first: int, end: int) -> None:
     colour, _, least = _LANES[vital]
     whole = night.vitals[vital]
     values = whole[first:end]
@@ -147,7 +148,7 @@ def _alone(values: Signal) -> Signal:
     return np.asarray(missing[:-2] & missing[2:])
 
 
-def _mark_rows(night: Night, summary: Summary) -> dict[str, tuple[str, Spans]]:
+def _mark_rows(night: Readings, summary: Summary) -> dict[str, tuple[str, Spans]]:
     def spans(kind: str) -> Spans:
         return [(mark.start_s, mark.duration_s) for mark in night.marks if mark.kind == kind]
 
@@ -185,7 +186,7 @@ def _shade(axes: Axes, spans: Spans, colour: str) -> None:
     axes.broken_barh(spans, (0, 1), transform=axes.get_xaxis_transform(), color=colour, linewidth=0)
 
 
-def _time_axis(axes: Axes, night: Night, start_s: int, span_s: int) -> None:
+def _time_axis(axes: Axes, night: Readings, start_s: int, span_s: int) -> None:
     """Ticks at round times of day, or at round times from the start if there is no clock."""
     days_s = 86400 * math.ceil(span_s / (8 * 86400))
     step_s = next((step for step in _TICKS_S if span_s / step <= 9), days_s)

@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ui.readings import IMPORT, Mark, Readings
 from ui.report import charts, words
-from ui.report.night import IMPORT, Mark, Night, Summary
+from ui.report.night import Summary
 from ui.report.parts import Report, Section, Table
 
 FOOTER = "Made by oxipi, which is not a medical device. This report is not a diagnosis."
@@ -19,7 +20,7 @@ _NO_SAMPLES = ("gap", "sensor_fault")
 _KINDS = {"alarm": "Alarm", "technical": "Signal alarm", "event": "Event"}
 
 
-def compose(night: Night, summary: Summary, methods: dict[str, str]) -> Report:
+def compose(night: Readings, summary: Summary, methods: dict[str, str]) -> Report:
     """`methods` explains the summary's figures, by their names."""
     # Desaturations have their own lane and table, and would crowd out the other events.
     marks = [m for m in night.marks if not (m.kind == "event" and "desaturation" in m.name)]
@@ -62,7 +63,7 @@ def method_section(methods: dict[str, str]) -> Section:
     return Section("Method", tables=(Table(("", ""), rows, (1, 5), text_columns=2),))
 
 
-def _spreads(night: Night, summary: Summary) -> Table:
+def _spreads(night: Readings, summary: Summary) -> Table:
     rows = [
         (
             words.VITALS[vital],
@@ -101,7 +102,7 @@ def _desaturations(summary: Summary) -> Table:
     return Table(heads, list(zip(names, *columns, strict=True)), (1.2, 1, 1))
 
 
-def _totals(night: Night) -> Table:
+def _totals(night: Readings) -> Table:
     lengths_s = defaultdict(list)
     for kind, heading in _KINDS.items():
         for mark in night.marks:
@@ -121,7 +122,7 @@ def _length(kind: str, duration_s: float) -> str:
     return ("≥ " if kind == "event" else "") + words.duration(duration_s)
 
 
-def _usable(night: Night, summary: Summary) -> Table:
+def _usable(night: Readings, summary: Summary) -> Table:
     # With the status "ok" the pulse was shown, so only SpO2 can have been missing.
     times_s = {"Usable": summary.usable_s} | {
         "Pulse only" if status == "ok" else words.spell(status): time_s
@@ -134,7 +135,7 @@ def _usable(night: Night, summary: Summary) -> Table:
     return Table(("Signal", "Time", "Of the recording"), rows, (1.1, 1, 1.2))
 
 
-def _waveforms(night: Night, summary: Summary) -> Section:
+def _waveforms(night: Readings, summary: Summary) -> Section:
     samples = {}
     for name, last in _samples(night, summary).items():
         assert night.waves
@@ -147,12 +148,12 @@ def _waveforms(night: Night, summary: Summary) -> Section:
     return Section("Sample waveforms", caption, charts.waveforms(night, samples))
 
 
-def _samples(night: Night, summary: Summary) -> dict[str, int]:
+def _samples(night: Readings, summary: Summary) -> dict[str, int]:
     """The seconds whose waveform a reader would want to check, if it is still there."""
     kept = night.waves.kept if night.waves else range(0)
     drawn = np.zeros(night.duration_s, bool)
     drawn[kept.start : kept.stop] = True
-    drawn &= np.fromiter((status not in _NO_SAMPLES for status in night.status), bool)
+    drawn &= ~np.isin(night.status, _NO_SAMPLES)
     if not drawn.any():
         return {}
 
@@ -162,7 +163,7 @@ def _samples(night: Night, summary: Summary) -> dict[str, int]:
 
     found = {}
     spo2, pulse = night.vitals["spo2"], night.vitals["pulse_bpm"]
-    clean = throughout(np.isfinite(pulse) & np.fromiter((s == "ok" for s in night.status), bool))
+    clean = throughout(np.isfinite(pulse) & (night.status == "ok"))
     if clean.size:
         unusual = sum(
             np.nan_to_num(np.abs(night.vitals[v][clean] - summary.spreads[v].median), nan=100)
@@ -179,7 +180,7 @@ def _samples(night: Night, summary: Summary) -> dict[str, int]:
     return found or {"End of the recording": int(np.flatnonzero(drawn)[-1])}
 
 
-def _lists(night: Night) -> list[Section]:
+def _lists(night: Readings) -> list[Section]:
     sections = []
     if notes := [mark for mark in night.marks if mark.kind == "note"]:
         rows: list[tuple[str, ...]] = [
@@ -201,7 +202,7 @@ def _lists(night: Night) -> list[Section]:
     return sections
 
 
-def _mark_row(night: Night, mark: Mark) -> tuple[str, ...]:
+def _mark_row(night: Readings, mark: Mark) -> tuple[str, ...]:
     first = max(int(mark.start_s) - night.start_s, 0)
     during = slice(first, first + max(round(mark.duration_s), 1))
     spo2, pulse = night.vitals["spo2"][during], night.vitals["pulse_bpm"][during]

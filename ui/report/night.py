@@ -1,71 +1,9 @@
-"""A recording as the report and the live page's trends are handed it."""
+"""What is worked out from a night's readings, as the report and the pages are handed it."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Literal
 
-import numpy as np
-from numpy.typing import NDArray
-
-from dsp.reading import Signal
 from dsp.sleep.dips import Dip
-
-# "alarm" is about the person and "technical" about the signal.
-MarkKind = Literal["alarm", "technical", "event", "note"]
-# The source of readings that another oximeter made. They come without alarms and events.
-IMPORT = "import"
-
-
-@dataclass(frozen=True)
-class Mark:
-    kind: MarkKind
-    name: str  # for a note, its text
-    start_s: float
-    duration_s: float = 0.0
-
-
-@dataclass(frozen=True)
-class About:
-    name: str
-    node: str  # empty for a file
-    source: str  # "sensor", "mock", "replay", or IMPORT
-    origin: datetime | None  # the wall time of second 0
-    settings: dict[str, str]  # for people: calibration, averaging, limits
-    averaging_s: float | None = None  # of the SpO2 that was shown
-
-
-@dataclass(frozen=True, eq=False)
-class Waves:
-    """The pulse wave, which is read only where it is wanted."""
-
-    kept: range  # the indices between which there may be samples
-    # From one index up to another: a row for each second, NaN where there are no samples.
-    read: Callable[[int, int], NDArray[np.float32]]
-
-
-@dataclass(frozen=True, eq=False)
-class Night:
-    """Index i holds the second that begins at `start_s` + i. A withheld value is NaN."""
-
-    about: About
-    start_s: int
-    vitals: dict[str, Signal]  # spo2, pulse_bpm, resp_bpm and pi
-    status: list[str]
-    marks: list[Mark]
-    waves: Waves | None
-    caution: str = ""  # a doubt about the whole recording
-    short_spo2: Signal | None = None  # on a sleep laboratory's average, where that was measured
-
-    @property
-    def duration_s(self) -> int:
-        return len(self.status)
-
-    @property
-    def usable(self) -> NDArray[np.bool_]:
-        """Whether each second has SpO2, or has a pulse in a recording that has no SpO2."""
-        with_spo2 = np.isfinite(self.vitals["spo2"])
-        return with_spo2 if with_spo2.any() else np.isfinite(self.vitals["pulse_bpm"])
 
 
 @dataclass(frozen=True)

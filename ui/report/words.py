@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 
 from dsp.sleep.dips import AVERAGING_S
-from ui.report.night import About, Mark, Night, Summary
+from ui.readings import About, Mark, Readings
+from ui.report.night import Summary
 
 DASH = "–"
 BURDEN = "Hypoxic burden"
@@ -72,7 +73,7 @@ def evening_of(start: datetime) -> date:
     return (start.astimezone().replace(tzinfo=None) - timedelta(hours=12)).date()
 
 
-def clock(night: Night, t_s: float, seconds: bool = True) -> str:
+def clock(night: Readings, t_s: float, seconds: bool = True) -> str:
     """The time of day, or without a clock the time since the recording began."""
     if wall := wall_time(night.about, t_s):
         day = "%d %b " if night.duration_s > 86400 else ""
@@ -81,7 +82,7 @@ def clock(night: Night, t_s: float, seconds: bool = True) -> str:
     return f"{minutes // 60}:{minutes % 60:02}:{rest_s:02}"
 
 
-def period(night: Night) -> str:
+def period(night: Readings) -> str:
     start_s, end_s = night.start_s, night.start_s + night.duration_s
     start, end = wall_time(night.about, start_s), wall_time(night.about, end_s)
     if not (start and end):
@@ -91,7 +92,7 @@ def period(night: Night) -> str:
     return f"{start:%a %d %b %Y, %H:%M} to {end_day}{end:%H:%M %Z}"
 
 
-def reading(night: Night, index: int) -> str:
+def reading(night: Readings, index: int) -> str:
     spo2, pulse = night.vitals["spo2"][index], night.vitals["pulse_bpm"][index]
     parts = (
         math.isfinite(spo2) and f"SpO₂ {spo2:.1f} %",
@@ -116,7 +117,7 @@ def share(part: float, whole: float) -> str:
     return "> 99.9 %" if 99.9 < percent < 100 else f"{percent:.1f} %"
 
 
-def headlines(night: Night, summary: Summary) -> list[Headline]:
+def headlines(night: Readings, summary: Summary) -> list[Headline]:
     """The figures that are looked for first."""
     usable = f"{share(summary.usable_s, night.duration_s)} of {duration(night.duration_s)}"
     found = [Headline("Usable time", duration(summary.usable_s), detail=usable)]

@@ -36,22 +36,24 @@ def compare(
     from device.field.analyze import load_method
     from device.field.trial import compare as comparing
     from device.field.trial.lag import Search
+    from device.field.trial.ours import open_ours, readings_of, recalibrated
     from device.field.trial.outputs import check_plot, save_plot
-    from device.field.trial.trend import Trend, open_ours, trend_of
     from device.files.readings.columns import Columns
     from device.files.readings.read import read_readings
+    from ui.readings import Readings
 
     check_plot(plot)
     search = Search(max_lag, lag)
     method = load_method(reading, config, calibration)
     theirs = read_readings(reference, Columns(ref_time, ref_spo2, ref_pulse, ref_resp))
     ours = open_ours(recording, method, data_dir)
-    if calibration and isinstance(ours, Trend):
-        ours = ours.recalibrated(method.curve)
-    result = comparing.compare_with(trend_of(ours, method), theirs, search)
+    if calibration and isinstance(ours, Readings):
+        ours = recalibrated(ours, method.curve)
+    ours = readings_of(ours, method)
+    result = comparing.compare_with(ours, theirs, search)
     if plot:
         from ui.plots.agreement import agreement_figure
 
         figure = agreement_figure(comparing.heading(result), result.vitals)
-        save_plot(figure, plot, [reference, *ours.paths, *method.paths])
+        save_plot(figure, plot, [reference, *ours.about.paths, *method.paths])
     print(json.dumps(comparing.as_json(result)) if as_json else comparing.as_text(result))

@@ -6,8 +6,8 @@ import edfio
 import numpy as np
 
 from dsp.reading import RATE_HZ
+from ui.readings import Readings
 from ui.report import words
-from ui.report.night import Night
 
 # Label, unit, highest value and steps to a unit, so that each published decimal is kept exactly.
 _SIGNALS = {
@@ -21,7 +21,7 @@ _YEARS = range(1985, 2085)  # all that the header can hold
 _HEADROOM = 50
 
 
-def edf_bytes(night: Night) -> bytes:
+def edf_bytes(night: Readings) -> bytes:
     start = words.wall_time(night.about, night.start_s)
     if start and start.year not in _YEARS:
         start = None
@@ -46,7 +46,7 @@ def edf_bytes(night: Night) -> bytes:
     return edf.to_bytes()
 
 
-def _vital(night: Night, name: str) -> edfio.EdfSignal:
+def _vital(night: Readings, name: str) -> edfio.EdfSignal:
     label, unit, highest, steps = _SIGNALS[name]
     return edfio.EdfSignal(
         np.clip(np.nan_to_num(night.vitals[name]), 0, highest),
@@ -73,7 +73,7 @@ def _pleth(samples: np.ndarray) -> edfio.EdfSignal:
     )
 
 
-def _annotations(night: Night) -> list[edfio.EdfAnnotation]:
+def _annotations(night: Readings) -> list[edfio.EdfAnnotation]:
     badge = words.SOURCE_BADGES.get(night.about.source)
     found = [edfio.EdfAnnotation(0, None, badge)] if badge else []
     for mark in night.marks:

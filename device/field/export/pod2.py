@@ -9,7 +9,7 @@ import numpy as np
 from device.errors import BadInput
 from device.field.night.load import Selection
 from device.files.safe import atomic_write, refuse_overwrite
-from ui.report.night import Night
+from ui.readings import Readings
 from ui.report.words import SOURCE_BADGES
 
 log = logging.getLogger(__name__)
@@ -40,7 +40,7 @@ def write_pod2(selection: Selection, folder: Path) -> Path:
     return path
 
 
-def _records(night: Night) -> bytes:
+def _records(night: Readings) -> bytes:
     """A value beyond OSCAR's range is held at its end: dropped, a deep fall would vanish."""
     records = np.zeros((night.duration_s, 6), np.uint8)
     records[:, _BATTERY_BYTE] = _BATTERY_FULL
@@ -54,7 +54,7 @@ def _records(night: Night) -> bytes:
     return records.tobytes()
 
 
-def _origin_from_file(path: Path, night: Night) -> datetime:
+def _origin_from_file(path: Path, night: Readings) -> datetime:
     try:
         saved = datetime.fromtimestamp(path.stat().st_mtime, UTC)
     except OSError:

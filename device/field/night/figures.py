@@ -13,7 +13,8 @@ from device.field.night.stored import StoredSource
 from device.field.night.summary import figures_of, summarise
 from device.monitor.update import time_label
 from device.store.archive import Archive
-from ui.report.night import Entry, Figures, Night, Summary
+from ui.readings import Readings
+from ui.report.night import Entry, Figures, Summary
 from ui.report.words import evening_of
 
 # Count this up when a definition changes, and every night is worked out again.
@@ -43,7 +44,7 @@ def entry_of(archive: Archive, stored: Stored) -> Entry | None:
     return Entry(stored.id, stored.node, stored.source, stored.origin, figures)
 
 
-def entry_for(night: Night, summary: Summary) -> Entry:
+def entry_for(night: Readings, summary: Summary) -> Entry:
     about = night.about
     start = about.origin and about.origin + timedelta(seconds=night.start_s)
     return Entry(about.name, about.node, about.source, start, figures_of(night, summary))

@@ -11,7 +11,7 @@ import numpy as np
 
 from device.field.analyze import Method, measure
 from device.field.night.samples import TAIL_S, clean_spo2, needs_short_average, short_pipeline
-from device.field.night.source import Second, describe_settings, gather, row_of, with_marks
+from device.field.night.source import Second, describe_settings, gather, row_of
 from device.field.night.times import believable
 from device.files import Recording
 from device.files.blocks import excerpt
@@ -19,7 +19,7 @@ from device.files.formats.raw import RawSamples
 from device.monitor.update import Run, Source, Update
 from drivers.block import Block
 from dsp.reading import RATE_HZ, Reading, Status
-from ui.report.night import About, Mark, Night, Waves
+from ui.readings import About, Mark, Readings, Waves
 
 _NO_SAMPLES = {Status.GAP, Status.SENSOR_FAULT}
 _NO_WAVE = np.full(RATE_HZ, np.nan)
@@ -35,8 +35,10 @@ class SampleFile:
         self._source: Source = (
             "mock" if recording.raw and recording.raw.source == "mock" else "replay"
         )
-        self.about = About(recording.name, "", self._source, origin, described, setup.averaging_s)
         self.inputs = (*recording.paths, *method.paths)
+        self.about = About(
+            recording.name, "", self._source, origin, described, setup.averaging_s, self.inputs
+        )
         self.end_s: int | None = None
 
     def seconds(self, from_s: int, to_s: float) -> Iterator[Second]:
@@ -44,7 +46,7 @@ class SampleFile:
         for _, payload in self._measured(from_s, to_s, not sys.stdout.isatty()):
             yield Second(payload)
 
-    def night(self, from_s: int, to_s: float, for_dips: bool) -> Night | None:
+    def night(self, from_s: int, to_s: float, for_dips: bool) -> Readings | None:
         pleth, short = bytearray(), array("d")
         events: list[Mark] = []
         wanted = for_dips and self._recording.has_red and needs_short_average(self._setup)
@@ -66,11 +68,10 @@ class SampleFile:
         if not (night := gather(self.about, rows())):
             return None
         wave = np.frombuffer(pleth, np.float32).reshape(-1, RATE_HZ)
-        return replace(
-            with_marks(night, events),
-            waves=Waves(range(len(wave)), lambda first, end: wave[first:end]),
-            short_spo2=np.array(short[night.start_s :][: len(wave)]) if short else None,
-        )
+        if short:
+            night = night.with_values(short_spo2=np.array(short[night.start_s :][: len(wave)]))
+        waves = Waves(range(len(wave)), lambda first, end: wave[first:end])
+        return replace(night.with_marks(events), waves=waves)
 
     def samples(self, from_s: int, to_s: float) -> RawSamples:
         start = self.about.origin and self.about.origin + timedelta(seconds=from_s)

@@ -20,7 +20,7 @@ from device.files.readings.read import holds_readings, read_readings
 from device.files.stream import about
 from device.store.archive import Archive
 from device.store.place import named_store
-from ui.report.night import Night
+from ui.readings import Readings
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Selection:
         yield first
         yield from seconds
 
-    def night(self, for_dips: bool = False) -> Night:
+    def night(self, for_dips: bool = False) -> Readings:
         if night := self.source.night(self.from_s, self.to_s, for_dips):
             return night
         raise self._empty()

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from device.errors import BadInput
 from device.monitor.alarms.table import NO_FINGER, POOR_SIGNAL, SENSOR_FAULT
 from dsp.reading import Event
-from ui.report.night import Mark, MarkKind
+from ui.readings import Mark, MarkKind
 from ui.report.words import printable
 
 MAX_NOTE_LENGTH = 500

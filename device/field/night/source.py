@@ -1,4 +1,4 @@
-"""What every recording offers, be it a file or stored, and its seconds gathered into a Night."""
+"""What every recording offers, be it a file or stored, and its seconds gathered into a table."""
 
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -15,14 +15,15 @@ from device.field.night.marks import MarkLog
 from device.files.formats.raw import RawSamples
 from device.monitor.hints import SwapHint
 from dsp.reading import Reading, Status
+from ui.readings import About, Readings
 from ui.report import words
-from ui.report.night import About, Mark, Night
 
-# A Night is held in memory, at 4 MB a day, and 17 MB more with a file's pulse wave.
+# A table is held in memory, at 6 MB a day, and 17 MB more with a file's pulse wave.
 MAX_DAYS = 7
-# What a Night is gathered from: a second's `t`, then these, with the alarms joined by `|`.
+# What a table is gathered from: a second's `t`, then these, with the alarms joined by `|`.
 ROW = (*words.VITALS, "ratio", "status", "alarms")
 
+_TEXTS = ("status", "alarms", "events")
 _ROWS_AT_ONCE = 2000
 
 
@@ -41,7 +42,7 @@ class Source(Protocol):
 
     def seconds(self, from_s: int, to_s: float) -> Iterator[Second]: ...
 
-    def night(self, from_s: int, to_s: float, for_dips: bool) -> Night | None:
+    def night(self, from_s: int, to_s: float, for_dips: bool) -> Readings | None:
         """`for_dips` asks for the short average too, which may be slow."""
 
     def samples(self, from_s: int, to_s: float) -> RawSamples: ...
@@ -51,38 +52,42 @@ def row_of(payload: Mapping[str, Any]) -> tuple[Any, ...]:
     return payload["t"], *(payload[name] for name in ROW[:-1]), "|".join(payload["alarms"])
 
 
-def gather(about: About, rows: Iterable[Sequence[Any]]) -> Night | None:
-    """Its marks are the alarms. Seconds missing between others become gaps."""
-    rows, start_s = iter(rows), 0
-    pieces: list[np.ndarray] = []
-    status: list[str] = []
-    alarms: list[str] = []
+def gather(
+    about: About, rows: Iterable[Sequence[Any]], names: Sequence[str] = ROW, days: int = MAX_DAYS
+) -> Readings | None:
+    """From rows of a second's `t` and then `names`. See `whole_seconds` for what is given."""
+    rows = iter(rows)
+    pieces: dict[str, list[np.ndarray]] = {name: [] for name in ("t", *names)}
     while batch := list(islice(rows, _ROWS_AT_ONCE)):
-        times, *numbers, statuses, alarmed = zip(*batch, strict=True)
-        start_s = start_s if pieces else times[0] - 1
-        if times[-1] - start_s > MAX_DAYS * 86400:
-            raise BadInput(f"this takes {MAX_DAYS} days at most; choose them with --from and --to")
-        places = np.array(times) - 1 - start_s - len(status)
-        pieces.append(np.full((len(numbers), places[-1] + 1), np.nan))
-        pieces[-1][:, places] = np.array(numbers, float)
-        for whole, texts, missing in ((status, statuses, Status.GAP.value), (alarms, alarmed, "")):
-            piece = np.array([missing], object).repeat(places[-1] + 1)
-            piece[places] = np.array(list(map(sys.intern, texts)), object)
-            whole.extend(piece.tolist())
-    if not pieces:
+        for name, cells in zip(pieces, zip(*batch, strict=True), strict=True):
+            if name in _TEXTS:
+                pieces[name].append(np.array(list(map(sys.intern, cells)), object))
+            else:
+                pieces[name].append(np.array(cells, float))
+        _refuse_longer(pieces["t"][-1][-1] - pieces["t"][0][0] + 1, days)
+    if not pieces["t"]:
         return None
-    *vitals, ratios = np.concatenate(pieces, axis=1)
-    marks, t = MarkLog(), start_s
-    for active, seconds in groupby(alarms):
+    values = {name: np.concatenate(pieces.pop(name)) for name in list(pieces)}
+    texts = {name: values.pop(name) for name in _TEXTS if name in values}
+    t = values.pop("t")
+    return whole_seconds(Readings(about, t, np.broadcast_to(1.0, len(t)), values, texts), days)
+
+
+def whole_seconds(readings: Readings, days: int = MAX_DAYS) -> Readings:
+    """With a row for every second, its alarms as marks, and its caution."""
+    _refuse_longer(readings.duration_s, days)
+    readings = readings.by_second()
+    marks, t = MarkLog(), readings.start_s
+    for active, seconds in groupby(readings.texts.get("alarms", ())):
         first, t = t + 1, t + len(list(seconds))
         for edge in (first, t):
             marks.add(edge, active.split("|") if active else (), (), ())
-    named = dict(zip(words.VITALS, vitals, strict=True))
-    return Night(about, start_s, named, status, marks.marks(), None, _caution(ratios))
+    return replace(readings.with_marks(marks.marks()), caution=_caution(readings.column("ratio")))
 
 
-def with_marks(night: Night, more: Iterable[Mark]) -> Night:
-    return replace(night, marks=sorted([*night.marks, *more], key=lambda mark: mark.start_s))
+def _refuse_longer(duration_s: float, days: int) -> None:
+    if duration_s > days * 86400:
+        raise BadInput(f"this takes {days} days at most; choose them with --from and --to")
 
 
 def _caution(ratios: np.ndarray) -> str:

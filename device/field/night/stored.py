@@ -15,13 +15,13 @@ from device.config.setup import Setup
 from device.errors import BadInput
 from device.field.night.catalog import Part, Stored
 from device.field.night.samples import ShortAverage, blocks_of, wave_of
-from device.field.night.source import ROW, Second, describe_settings, gather, with_marks
+from device.field.night.source import MAX_DAYS, ROW, Second, describe_settings, gather
 from device.files.formats.raw import RawSamples
 from device.files.progress import progress_bar
 from device.store.archive import Archive
 from device.store.wearings import OUT_S
 from dsp.reading import RATE_HZ
-from ui.report.night import About, Mark, Night, Waves
+from ui.readings import About, Mark, Readings, Waves
 
 Rows = Iterable[tuple[Any, ...]]
 
@@ -41,7 +41,13 @@ class StoredSource:
         if restarts := len(stored.parts) - 1:
             described["Restarts"] = f"{restarts}. These settings are those of the first run."
         self.about = About(
-            stored.id, stored.node, stored.source, stored.origin, described, setup.averaging_s
+            stored.id,
+            stored.node,
+            stored.source,
+            stored.origin,
+            described,
+            setup.averaging_s,
+            self.inputs,
         )
 
     def seconds(self, from_s: int, to_s: float) -> Iterator[Second]:
@@ -56,7 +62,7 @@ class StoredSource:
                 t = payload["seq"] + part.offset
                 yield Second(payload | {"t": t}, notes.get(t, ()))
 
-    def night(self, from_s: int, to_s: float, for_dips: bool) -> Night | None:
+    def night(self, from_s: int, to_s: float, for_dips: bool) -> Readings | None:
         night = self.readings(from_s, to_s)
         if not (night and for_dips):
             return night
@@ -68,8 +74,8 @@ class StoredSource:
         return with_averages(night, averages)
 
     def readings(
-        self, from_s: int, to_s: float, paced: Callable[[Rows], Rows] = iter
-    ) -> Night | None:
+        self, from_s: int, to_s: float, paced: Callable[[Rows], Rows] = iter, days: int = MAX_DAYS
+    ) -> Readings | None:
         """The night without its short average. `paced` may slow the reading down."""
         parts = self.stored.within(from_s, to_s)
         rows = (
@@ -79,10 +85,10 @@ class StoredSource:
                 part.recording, ", ".join(ROW), part.first - 1, part.last
             )
         )
-        night = gather(self.about, paced(rows))
+        night = gather(self.about, paced(rows), days=days)
         if night is None:
             return None
-        night = with_marks(night, self.marks(from_s, to_s))
+        night = night.with_marks(self.marks(from_s, to_s))
         return replace(night, waves=self._waves(parts, night.start_s))
 
     def averages(self, from_s: int, to_s: float) -> list[tuple[Part, ShortAverage]]:
@@ -148,10 +154,10 @@ class StoredSource:
         return range(ends[0], ends[-1]) if ends else range(0)
 
 
-def with_averages(night: Night, averages: list[tuple[Part, ShortAverage]]) -> Night:
+def with_averages(night: Readings, averages: list[tuple[Part, ShortAverage]]) -> Readings:
     short = np.full(night.duration_s, np.nan)
     for part, average in averages:
         places = np.arange(part.first, part.last + 1) + part.offset - 1 - night.start_s
         inside = (places >= 0) & (places < len(short))
         short[places[inside]] = average.values()[inside]
-    return replace(night, short_spo2=short)
+    return night.with_values(short_spo2=short)

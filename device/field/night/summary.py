@@ -8,7 +8,8 @@ import numpy as np
 from dsp.reading import Signal, Status
 from dsp.sleep import dips as rule
 from dsp.sleep.dips import DEPTHS, count_pulse_rises, find_dips
-from ui.report.night import Figures, Night, Spread, Summary
+from ui.readings import Readings
+from ui.report.night import Figures, Spread, Summary
 from ui.report.words import BURDEN
 
 LEVELS = (95, 90, 88, 85, 80, 70)
@@ -31,7 +32,8 @@ METHODS = {
 }
 
 
-def summarise(night: Night) -> Summary:
+def summarise(night: Readings) -> Summary:
+    night = night.by_second()
     spreads = {
         name: _spread(shown)
         for name, values in night.vitals.items()
@@ -41,12 +43,9 @@ def summarise(night: Night) -> Summary:
     usable_s = int(usable.sum())
     reasons = Counter(compress(night.status, ~usable))
     # A value held through movement is no news, and the step at its end is no dip.
-    moving = np.fromiter(map(Status.MOTION.value.__eq__, night.status), bool)
-    counted = np.where(moving, np.nan, spo2)
-    short = np.zeros(len(spo2), bool)
-    if night.short_spo2 is not None:
-        short = np.isfinite(night.short_spo2 + counted)
-        counted = np.where(short, night.short_spo2, counted)
+    counted = np.where(night.status == Status.MOTION.value, np.nan, spo2)
+    short = np.isfinite(night.column("short_spo2") + counted)
+    counted = np.where(short, night.column("short_spo2"), counted)
     found = find_dips(counted, night.start_s)
     dips = {depth: [dip for dip in found if dip.depth >= depth] for depth in DEPTHS}
     spo2_s, pulse_s = (spreads[v].shown_s if v in spreads else 0 for v in ("spo2", "pulse_bpm"))
@@ -65,7 +64,7 @@ def summarise(night: Night) -> Summary:
     )
 
 
-def figures_of(night: Night, summary: Summary) -> Figures:
+def figures_of(night: Readings, summary: Summary) -> Figures:
     spo2, pulse, resp = map(summary.spreads.get, ("spo2", "pulse_bpm", "resp_bpm"))
     return Figures(
         duration_s=night.duration_s,

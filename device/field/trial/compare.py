@@ -9,11 +9,10 @@ import numpy as np
 
 from device.errors import BadInput
 from device.field.trial.lag import Lag, Search, align
-from device.field.trial.trend import Trend
-from device.files.readings.read import Readings
 from device.files.safe import printable
 from dsp.reading import Signal
 from ui.agreement import LABELS, Agreement, Paired, source_note
+from ui.readings import Readings
 
 FORMAT_VERSION = 1
 _SPO2_RANGES = {
@@ -47,10 +46,10 @@ def agreement(ours: Signal, reference: Signal) -> Agreement:
     return Agreement(seconds, len(errors), coverage, bias, limits, rms)
 
 
-def compare_with(ours: Trend, reference: Readings, search: Search) -> Comparison:
+def compare_with(ours: Readings, reference: Readings, search: Search) -> Comparison:
     lag, aligned = align(ours, reference, search)
     vitals = {
-        name: Paired(ours.values[name], values, agreement(ours.values[name], values))
+        name: Paired(ours.column(name), values, agreement(ours.column(name), values))
         for name, values in aligned.items()
         if np.isfinite(values).any()
     }
@@ -61,8 +60,8 @@ def compare_with(ours: Trend, reference: Readings, search: Search) -> Comparison
         for label, (low, high) in _SPO2_RANGES.items():
             if (inside := (spo2.reference >= low) & (spo2.reference < high)).any():
                 ranges[label] = agreement(spo2.ours[inside], spo2.reference[inside])
-    names = printable(ours.name), printable(reference.path.name)
-    return Comparison(*names, ours.source, lag, vitals, ranges)
+    names = printable(ours.about.name), printable(reference.about.path.name)
+    return Comparison(*names, ours.about.source, lag, vitals, ranges)
 
 
 def heading(result: Comparison) -> str:

@@ -9,11 +9,10 @@ import numpy as np
 
 from device.errors import BadInput
 from device.field.trial.reference import seconds_of
-from device.field.trial.trend import Trend
 from device.files.names import VITALS
-from device.files.readings.read import Readings
 from device.files.stream import about
 from dsp.reading import Signal
+from ui.readings import Readings
 
 log = logging.getLogger(__name__)
 
@@ -41,22 +40,19 @@ class Lag:
     correlation: float | None = None
 
 
-def align(ours: Trend, reference: Readings, search: Search) -> tuple[Lag, dict[str, Signal]]:
+def align(ours: Readings, reference: Readings, search: Search) -> tuple[Lag, dict[str, Signal]]:
     """The lag, and the reference for each of our seconds once that is taken out."""
-    seconds = seconds_of(reference, ours)
+    seconds = seconds_of(reference, ours) - ours.t[0]
     vitals = {name: values for name, values in reference.values.items() if name in VITALS}
     if search.lag_s is None:
         reach = search.reach_s
-        wide = _by_second(vitals, seconds + reach, ours.end_s + 2 * reach)
+        wide = _by_second(vitals, seconds + reach, len(ours.t) + 2 * reach)
         lag = _find(ours, wide, reach)
         if lag.how == "found" and abs(lag.seconds) == reach > 0:
-            log.warning("%s", about(reference.path, "the lag may be larger; raise --max-lag"))
+            log.warning("%s", about(reference.about.path, "the lag may be larger; raise --max-lag"))
     else:
         lag = Lag(search.lag_s, "given")
-    aligned = _by_second(vitals, seconds - lag.seconds, ours.end_s)
-    for values in aligned.values():
-        values[: ours.first_s] = np.nan
-    return lag, aligned
+    return lag, _by_second(vitals, seconds - lag.seconds, len(ours.t))
 
 
 def _by_second(values: Mapping[str, Signal], seconds: Signal, count: int) -> dict[str, Signal]:
@@ -70,9 +66,9 @@ def _by_second(values: Mapping[str, Signal], seconds: Signal, count: int) -> dic
     return means
 
 
-def _find(ours: Trend, wide: Mapping[str, Signal], reach: int) -> Lag:
+def _find(ours: Readings, wide: Mapping[str, Signal], reach: int) -> Lag:
     # The ratio still shows a change where a wrong curve holds SpO2 at 100.
-    own, ratio = dict(ours.values), ours.values["ratio"]
+    own, ratio = ours.vitals, ours.column("ratio")
     if np.isfinite(ratio).any():
         own["spo2"] = -25 * ratio
     curves = [

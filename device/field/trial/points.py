@@ -13,11 +13,11 @@ import numpy as np
 from device.errors import BadInput
 from device.field.analyze import Method
 from device.field.trial.lag import Search, align
-from device.field.trial.trend import Trend, open_ours, trend_of
+from device.field.trial.ours import open_ours, readings_of
 from device.files import Recording
 from device.files.names import find, with_role
 from device.files.readings.columns import Columns
-from device.files.readings.read import Readings, read_readings
+from device.files.readings.read import read_readings
 from device.files.recording import recording_name
 from device.files.stream import Stream, about, naming
 from device.files.text.cells import number
@@ -25,6 +25,7 @@ from device.files.text.table import Table
 from drivers.block import Flag
 from dsp.clip import clip_ratio
 from dsp.reading import Signal
+from ui.readings import Readings
 
 log = logging.getLogger(__name__)
 
@@ -63,8 +64,9 @@ def collect(
     found, simulated, inputs = [], False, [*method.paths, *map(Path, given)]
     for name, reference in zip(names, _match_references(names, given, columns), strict=True):
         ours = open_ours(name, method, data_dir)
-        inputs += [*ours.paths, *([reference.path] if isinstance(reference, Readings) else [])]
-        simulated |= isinstance(ours, Trend) and ours.source == "mock"
+        inputs += ours.about.paths if isinstance(ours, Readings) else ours.paths
+        inputs += reference.about.paths if isinstance(reference, Readings) else ()
+        simulated |= isinstance(ours, Readings) and ours.about.source == "mock"
         if points := _points_of(ours, reference, method, search):
             found.append(points)
         else:
@@ -142,7 +144,7 @@ def _key(name: str) -> str:
 
 
 def _points_of(
-    ours: Trend | Recording, reference: float | Readings, method: Method, search: Search
+    ours: Readings | Recording, reference: float | Readings, method: Method, search: Search
 ) -> Points | None:
     """None where no ratio could be measured."""
     if isinstance(ours, Recording):
@@ -151,26 +153,29 @@ def _points_of(
         if (clip := _whole_clip(ours)) is not None:
             ratio = clip_ratio(clip[0], clip[1], ours.rate_hz)
             return None if ratio is None else _one_point(ratio, reference, ours.name)
-    trend = trend_of(ours, method)
-    ratios = np.where(trend.fresh, trend.values["ratio"], np.nan)
+    ours = readings_of(ours, method)
+    # A value held through motion was not measured in that second.
+    ratios = np.where(ours.status == "ok", ours.column("ratio"), np.nan)
     if not np.isfinite(ratios).any():
         return None
     if not isinstance(reference, Readings) or np.nanstd(_spo2(reference)) < 1e-9:
-        return _one_point(float(np.nanmedian(ratios)), reference, ours.name)
-    lag, aligned = align(trend, reference, search)
+        return _one_point(float(np.nanmedian(ratios)), reference, ours.about.name)
+    lag, aligned = align(ours, reference, search)
     if lag.how == "unknown":
-        log.warning("%s", about(reference.path, "no lag found, so none is taken out"))
+        log.warning("%s", about(reference.about.path, "no lag found, so none is taken out"))
     both = np.flatnonzero(np.isfinite(ratios + aligned["spo2"]))
     if not len(both):
         return None
-    groups = np.split(both, np.flatnonzero(np.diff(both // _POINT_S)) + 1)
+    groups = np.split(both, np.flatnonzero(np.diff(ours.t[both] // _POINT_S)) + 1)
     return Points(*np.transpose([(ratios[g].mean(), aligned["spo2"][g].mean()) for g in groups]))
 
 
 def _spo2(reference: Readings) -> Signal:
     values = reference.values.get("spo2")
     if values is None or not np.isfinite(values).any():
-        raise BadInput(about(reference.path, "it has no SpO2; name the column with --ref-spo2"))
+        raise BadInput(
+            about(reference.about.path, "it has no SpO2; name the column with --ref-spo2")
+        )
     return values
 
 

@@ -5,8 +5,8 @@ import logging
 import re
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from datetime import timedelta
+from dataclasses import replace
+from datetime import datetime, timedelta
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -20,48 +20,28 @@ from device.files.formats import is_samples_only, open_table
 from device.files.names import VITALS, listed, with_role
 from device.files.readings import dates
 from device.files.readings.columns import Columns, are_readings, choose_vitals, is_ours
-from device.files.readings.times import Times, times_of
+from device.files.readings.times import Times, lasting, times_of
+from device.files.recording import recording_name
 from device.files.stream import Stream, Warn, about, naming
 from device.files.text.cells import dated, number, without_clock
 from device.files.text.clock import Time, choose_time
 from device.files.text.split_time import DAY_S
 from device.files.text.table import Table
 from dsp.reading import Signal
+from ui.readings import IMPORT, About, Mark, MarkKind, Readings, Timing
 
 log = logging.getLogger(__name__)
 
 # They are held in memory.
 MAX_ROWS, MAX_DAYS = 3_000_000, 31
 _NUMBERS = ("t", *VITALS, "pi", "ratio", "quality")
+_SOURCES = ("sensor", "mock", "replay", IMPORT)
 _TEXTS = ("status", "alarms", "events", "notes", "source")
 
 
-@dataclass(frozen=True)
-class Readings:
-    path: Path
-    times: Times  # in order
-    # The vitals that it has, NaN where there is no reading; in our own, pi, ratio and quality too.
-    values: Mapping[str, Signal]
-    timed: bool = True  # else its rows are taken as one a second
-    texts: Mapping[str, Sequence[str]] = field(default_factory=dict)  # of our own; lists have |
-
-    @property
-    def ours(self) -> bool:
-        return bool(self.texts)
-
-    def row_of_each_second(self) -> NDArray[np.intp]:
-        """From the first row's second on. A row lasts as long as rows usually do; -1 is a gap."""
-        seconds = np.floor(self.times.seconds - self.times.seconds[0] + 0.5)
-        if seconds[-1] > MAX_DAYS * DAY_S:
-            raise BadInput(about(self.path, f"it spans over {MAX_DAYS} days; split the file"))
-        steps = np.diff(np.unique(seconds))
-        usual = 1 if self.ours or not len(steps) else int(np.median(steps))
-        each = np.arange(seconds[-1] + usual)
-        rows = np.searchsorted(seconds, each, side="right") - 1
-        # A row that is a little late leaves no gap.
-        next_s = np.append(np.diff(seconds), usual)[rows]
-        held = (each - seconds[rows] < usual) | ((next_s <= 1.5 * usual + 1) & (not self.ours))
-        return np.where(held, rows, -1)
+def on_own_clock(readings: Readings) -> Readings:
+    """Our own seconds keep their numbers, so that an excerpt agrees with the whole."""
+    return readings if readings.texts and readings.t[0] >= 1 else readings.from_first_row()
 
 
 def holds_readings(path: Path) -> bool:
@@ -86,15 +66,20 @@ def read_readings(path: Path, given: Columns | None = None) -> Readings:
 
     given = given or Columns()
     with naming(path):
-        stream = Stream(path)
-        if given == Columns() and _is_our_json(stream.head):
-            return _read_ours(path, _json_rows(stream))
-        table = open_table(path, stream, warn)
-        if given == Columns() and is_ours(table.names):
-            return _read_ours(
-                path, (dict(zip(table.names, r, strict=False)) for r in table.cells())
-            )
-        return _read_other(path, table, given, warn)
+        readings = _read(path, given, warn)
+        if readings.duration_s > MAX_DAYS * DAY_S:
+            raise BadInput(f"it spans over {MAX_DAYS} days; split the file")
+        return readings
+
+
+def _read(path: Path, given: Columns, warn: Warn) -> Readings:
+    stream = Stream(path)
+    if given == Columns() and _is_our_json(stream.head):
+        return _read_ours(path, _json_rows(stream))
+    table = open_table(path, stream, warn)
+    if given == Columns() and is_ours(table.names):
+        return _read_ours(path, (dict(zip(table.names, r, strict=False)) for r in table.cells()))
+    return _read_other(path, table, given, warn)
 
 
 def _is_our_json(head: bytes) -> bool:
@@ -144,9 +129,35 @@ def _read_ours(path: Path, rows: Iterable[Mapping[str, Any]]) -> Readings:
         raise BadInput("it holds no whole second of signal; give a longer recording")
     if (np.diff(np.floor(seconds)) <= 0).any():
         raise BadInput("its seconds start again, as when runs are joined; give one run at a time")
-    return Readings(
-        path, Times(seconds, origin), dict(zip(_NUMBERS[1:], values, strict=True)), True, texts
-    )
+    source = texts.pop("source")[0]
+    about = _about(path, source if source in _SOURCES else "replay", origin, Timing())
+    t = np.floor(seconds)
+    # A row says when an event was recognised, but not when it began.
+    marks = [
+        Mark(kind, name, int(second))
+        for second, events, note in zip(t, texts["events"], texts["notes"], strict=True)
+        for kind, name in _marked(events, note)
+    ]
+    columns = {name: np.array(cells, object) for name, cells in texts.items()}
+    named = dict(zip(_NUMBERS[1:], values, strict=True))
+    table = Readings(about, t, np.ones(len(t)), named, marks=marks)
+    columns["status"] = np.where(columns["status"] == "", table.status, columns["status"])
+    return replace(table, texts=columns)
+
+
+def _marked(events: str, note: str) -> Iterator[tuple[MarkKind, str]]:
+    yield from (("event", kind) for kind in events.split("|") if kind)
+    if note:
+        yield "note", note
+
+
+def _about(path: Path, source: str, origin: datetime | None, timing: Timing) -> About:
+    return About(recording_name(path), "", source, origin, paths=(path,), timing=timing)
+
+
+def _table(path: Path, times: Times, values: Mapping[str, Signal], timed: bool = True) -> Readings:
+    about = _about(path, IMPORT, times.origin, Timing(timed, times.of_day, times.guessed_unit_s))
+    return Readings(about, times.seconds, lasting(times.seconds), values)
 
 
 def _read_other(path: Path, table: Table, given: Columns, warn: Warn) -> Readings:
@@ -180,7 +191,7 @@ def _read_other(path: Path, table: Table, given: Columns, warn: Warn) -> Reading
         if not (rate_hz := table.form.rate_hz):
             warn("no time column, so taken as one row a second; --ref-time names one")
         times = Times(np.arange(len(rows)) / (rate_hz or 1), table.form.start)
-        return Readings(path, times, values, timed=bool(rate_hz))
+        return _table(path, times, values, timed=bool(rate_hz))
     days = None
     if date_column is not None:
         used, which = np.unique(rows[:, -1].astype(int), return_inverse=True)
@@ -193,7 +204,7 @@ def _read_other(path: Path, table: Table, given: Columns, warn: Warn) -> Reading
         raise BadInput(f"the time in {time.clock.label} stands still; give --ref-time, or none")
     order = _order(times.seconds, warn)
     times = replace(times, seconds=times.seconds[order])
-    return Readings(path, times, {vital: column[order] for vital, column in values.items()})
+    return _table(path, times, {vital: column[order] for vital, column in values.items()})
 
 
 def _unread_times(table: Table) -> list[int]:

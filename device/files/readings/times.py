@@ -55,6 +55,14 @@ def times_of(stamps: Signal, time: Time, days: Sequence[date | None] | None) -> 
     return Times(stamps * unit_s, guessed_unit_s=unit_s)
 
 
+def lasting(seconds: Signal) -> Signal:
+    """For how long each row stands: as long as rows usually do, or until one a little late."""
+    whole = np.floor(seconds - seconds[0] + 0.5)
+    steps = np.diff(np.unique(whole))
+    usual = int(np.median(steps)) if len(steps) else 1
+    return np.append(np.where(np.diff(whole) <= 1.5 * usual + 1, np.diff(seconds), usual), usual)
+
+
 def likely_unit_s(stamps: Signal, length_s: float) -> float:
     """Of the units that put rows 5 ms to 10 minutes apart, the one that makes it about so long."""
     steps = np.diff(np.unique(stamps))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dsp.reading import Signal
-from ui.report.night import Mark
+from ui.readings import Mark
 from ui.report.words import label
 
 VITALS = ("spo2", "pulse_bpm", "resp_bpm")

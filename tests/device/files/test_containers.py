@@ -71,8 +71,8 @@ def test_samples_along_a_workbooks_rows_are_read_to_their_end(tmp_path):
 
 def test_workbook_of_readings(tmp_path):
     rows = [("Date", "Time", "SpO2"), *((d.date(), d.time(), 97) for d in DATES[::100])]
-    times = read_readings(save(tmp_path / "a.xlsx", xlsx(rows))).times
-    assert (times.origin, times.seconds.tolist()) == (START, list(range(8)))
+    found = read_readings(save(tmp_path / "a.xlsx", xlsx(rows)))
+    assert (found.about.origin, found.t.tolist()) == (START, list(range(8)))
 
 
 VECTORS = {"red": RED, "ir": IR, "Fs": 100.0}

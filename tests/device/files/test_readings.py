@@ -58,8 +58,8 @@ EXPORTS = {
 @pytest.mark.parametrize("name", EXPORTS)
 def test_export_gives_its_clock_and_vitals_without_a_word(name, tmp_path, caplog):
     found = read_readings(path := save(tmp_path / "a.csv", EXPORTS[name]))
-    assert found.times.origin + timedelta(seconds=found.times.seconds[0]) == START
-    assert np.array_equal(found.times.seconds - found.times.seconds[0], T)
+    assert found.about.origin + timedelta(seconds=found.t[0]) == START
+    assert np.array_equal(found.t - found.t[0], T)
     assert np.array_equal([found.values["spo2"], found.values["pulse_bpm"]], [SPO2, PULSE])
     assert (holds_readings(path), caplog.messages) == (True, [])
 
@@ -68,7 +68,7 @@ def test_export_gives_its_clock_and_vitals_without_a_word(name, tmp_path, caplog
 def test_columns_are_found_by_their_values_and_that_is_said(header, tmp_path, caplog):
     found = read_readings(save(tmp_path / "a.csv", export(header, "%T")))
     assert np.array_equal([found.values["spo2"], found.values["pulse_bpm"]], [SPO2, PULSE])
-    assert (found.times.of_day, np.ptp(found.times.seconds)) == (True, T[-1])
+    assert (found.about.timing.of_day, np.ptp(found.t)) == (True, T[-1])
     assert "by its values" in caplog.text
 
 
@@ -88,7 +88,7 @@ CLOCKS = {
 @pytest.mark.parametrize("name", CLOCKS)
 def test_a_clock_without_a_whole_date_spaces_the_rows(name, tmp_path):
     found = read_readings(save(tmp_path / "a.csv", CLOCKS[name]))
-    assert np.array_equal(found.times.seconds - found.times.seconds[0], T)
+    assert np.array_equal(found.t - found.t[0], T)
     assert np.array_equal([found.values["spo2"], found.values["pulse_bpm"]], [SPO2, PULSE])
 
 
@@ -96,7 +96,7 @@ def test_a_time_that_is_not_understood_is_never_one_row_a_second(tmp_path):
     path = save(tmp_path / "a.csv", export("Time,SpO2,PR", "%H~%M~%S"))
     with pytest.raises(BadInput, match=r"column 1 .* not understood.*--ref-time none"):
         read_readings(path)
-    assert not read_readings(path, Columns(time="none")).timed
+    assert not read_readings(path, Columns(time="none")).about.timing.timed
 
 
 def test_nothing_is_left_out_or_guessed_in_silence(tmp_path, caplog):
@@ -111,7 +111,7 @@ def test_nothing_is_left_out_or_guessed_in_silence(tmp_path, caplog):
         read_readings(save(tmp_path / "a.csv", text))
         assert said in caplog.text
     caplog.clear()
-    assert read_readings(save(tmp_path / "O2_20260306.csv", text)).times.origin.month == 3
+    assert read_readings(save(tmp_path / "O2_20260306.csv", text)).about.origin.month == 3
     assert not caplog.messages
 
 
@@ -123,8 +123,9 @@ def test_two_columns_that_could_be_spo2_need_a_choice(tmp_path):
 
 
 def test_a_row_lasts_until_the_next_but_not_through_a_gap(tmp_path):
-    text = "t (s),spo2\n" + lines("{},97", [0, 4, 8, 13, 17, 40, 44])
-    rows = read_readings(save(tmp_path / "a.csv", text)).row_of_each_second()
+    text = "t (s),spo2\n" + lines("{},9{}", [0, 4, 8, 13, 17, 40, 44], range(7))
+    found = read_readings(save(tmp_path / "a.csv", text)).by_second()
+    rows = np.nan_to_num(found.values["spo2"] - 90, nan=-1)
     assert rows.tolist() == np.repeat([0, 1, 2, 3, 4, -1, 5, 6], [4, 4, 5, 4, 4, 19, 4, 4]).tolist()
 
 
@@ -134,11 +135,8 @@ def test_our_own_keep_their_words(tmp_path):
     table = f"{','.join(row)}\n5,88.0,,0.5,motion,spo2_low|pulse_low,{row['time']},mock\n"
     for text in (json.dumps(row), table):
         found = read_readings(path := save(tmp_path / "a", text))
-        assert (holds_readings(path), found.times.origin) == (True, START)
-        assert [found.texts[name] for name in ("alarms", "source")] == [
-            ["spo2_low|pulse_low"],
-            ["mock"],
-        ]
+        assert (holds_readings(path), found.about.origin) == (True, START)
+        assert (*found.texts["alarms"], found.about.source) == ("spo2_low|pulse_low", "mock")
 
 
 @pytest.mark.parametrize("name", ["ring", "in parts", "log"])

@@ -21,8 +21,9 @@ from device.monitor.controls import Note
 from device.outputs.web.trend import trend
 from device.store.archive import Archive
 from device.store.place import SERVICE_USER
+from ui.readings import Readings
 from ui.report import words
-from ui.report.night import Figures, Night, Summary
+from ui.report.night import Figures, Summary
 
 WAVE_UP_TO_S = 60
 
@@ -37,7 +38,7 @@ _FRESH_S = 30
 @dataclass(frozen=True)
 class _Opened:
     source: StoredSource
-    night: Night
+    night: Readings
     summary: Summary
     due: int  # stretches whose dips are still to be counted
     read_s: float
@@ -184,7 +185,7 @@ def _about(stored: Stored) -> dict[str, Any]:
     }
 
 
-def _trend(night: Night, from_s: int, to_s: int) -> dict[str, Any]:
+def _trend(night: Readings, from_s: int, to_s: int) -> dict[str, Any]:
     """The counted dips are drawn in the place of those that the device announced."""
     shown = slice(from_s - night.start_s, to_s - night.start_s)
     marks = [

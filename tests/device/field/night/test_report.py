@@ -16,9 +16,9 @@ from device.store.archive import Archive
 from tests.device.outputs.web.rig import RUN, open_store, second
 from tests.device.store.made import stored_notes
 from ui.plots.style import styled
+from ui.readings import Mark, Waves
 from ui.report import pdf
 from ui.report.content import compose
-from ui.report.night import Mark, Waves
 from ui.report.parts import Area
 
 
@@ -84,8 +84,10 @@ def long_night(data_dir):
     night = select("latest", Request(ReadOptions(), data_dir=data_dir)).night()
     return replace(
         night,
-        vitals={name: np.tile(values, 32) for name, values in night.vitals.items()},
-        status=32 * night.status,
+        t=np.arange(32 * 900) + 1.0,
+        lasts_s=np.ones(32 * 900),
+        values={name: np.tile(values, 32) for name, values in night.vitals.items()},
+        texts={"status": np.tile(night.status, 32)},
         marks=night.marks + [Mark("note", 20 * "WOKE UP $^$ WWW ", t) for t in range(0, 9000, 500)],
         waves=Waves(range(32 * 900), lambda first, end: np.zeros((end - first, 50), np.float32)),
     )

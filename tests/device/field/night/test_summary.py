@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from device.field.night.summary import summarise
+from ui.readings import About, Readings
 from ui.report import words
-from ui.report.night import About, Night
 
 
 def steps(*parts):
@@ -20,7 +20,8 @@ def night_of(spo2, pulse=60.0):
     vitals = {"spo2": spo2, "pulse_bpm": nothing.copy(), "resp_bpm": nothing, "pi": nothing}
     vitals["pulse_bpm"][:] = pulse
     status = ["motion" if np.isnan(value) else "ok" for value in spo2]
-    return Night(About("night", "", "mock", None, {}), 0, vitals, status, [], None)
+    t, texts = np.arange(len(spo2)) + 1.0, {"status": np.array(status, object)}
+    return Readings(About("night", "", "mock"), t, np.ones(len(t)), vitals, texts)
 
 
 def dips_of(spo2):

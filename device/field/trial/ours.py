@@ -1,0 +1,61 @@
+"""The readings under test, second by second: from raw samples, a file of readings, or the store."""
+
+import math
+from dataclasses import replace
+from datetime import timedelta
+from pathlib import Path
+
+import numpy as np
+
+from device.errors import BadInput
+from device.field.analyze import Method, measure
+from device.field.night.catalog import find_stored, store_for
+from device.field.night.source import gather, row_of
+from device.field.night.stored import StoredSource
+from device.files import Recording, open_recording
+from device.files.readings.read import MAX_DAYS, holds_readings, on_own_clock, read_readings
+from device.monitor.update import row
+from dsp import Curve
+from ui.readings import About, Readings
+
+
+def open_ours(name: str, method: Method, data_dir: Path | None) -> Readings | Recording:
+    """Readings where they exist already, else the samples."""
+    path = Path(name)
+    if archive := store_for(name, data_dir or method.config.store.data_dir, None):
+        source = StoredSource(archive, find_stored(archive, name))
+        return _not_empty(source.readings(0, MAX_DAYS * 86_400, days=MAX_DAYS), name)
+    if holds_readings(path):
+        return _from_file(read_readings(path))
+    return open_recording(path, method.options)
+
+
+def readings_of(ours: Readings | Recording, method: Method) -> Readings:
+    if isinstance(ours, Readings):
+        return ours
+    rows = (row_of(row(*second)) for seconds in measure(ours, method) for second in seconds)
+    about = About(ours.name, "", "replay", ours.start, paths=ours.paths)
+    return _not_empty(gather(about, rows, days=MAX_DAYS), ours.name)
+
+
+def recalibrated(ours: Readings, curve: Curve) -> Readings:
+    """With SpO2 worked out again from the ratio."""
+    ratios = ours.column("ratio").tolist()
+    return ours.with_values(spo2=np.array([r if math.isnan(r) else curve.spo2(r) for r in ratios]))
+
+
+def _from_file(readings: Readings) -> Readings:
+    """Ours, or another oximeter's, which has no ratio."""
+    own = on_own_clock(readings)
+    # Each row keeps the time that it bears, as a reference's does.
+    origin = readings.about.origin
+    origin = origin and origin + timedelta(seconds=int(readings.t[0] - own.t[0]))
+    source = own.about.source if readings.texts else "replay"
+    about = replace(own.about, name=own.about.path.name, source=source, origin=origin)
+    return replace(own, about=about).by_second()
+
+
+def _not_empty(readings: Readings | None, name: str) -> Readings:
+    if readings is None:
+        raise BadInput(f"{name!r} holds no whole second of signal; give a longer recording")
+    return readings
