@@ -69,7 +69,7 @@ class _Cutter:
     def push(self, block: Block) -> list[Piece]:
         flagged = block.flags & ~Flag.RED_MISSING
         done = self.finish() if block.lost or flagged else []
-        if flagged or not len(block.ir):
+        if flagged & ~Flag.GAIN_CHANGED or not len(block.ir):  # a new gain spoils no sample
             return done
         good = (np.abs(block.ir) < 1e30) & ((block.ir > 0) | (not self._light))
         times_s = block.time_s + np.arange(len(good)) / block.rate_hz

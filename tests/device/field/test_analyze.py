@@ -134,6 +134,18 @@ def test_beats_are_written_beside_the_readings(command, tmp_path):
     assert 25 <= len(rows((tmp_path / "b.csv").read_text())) <= 37
 
 
+@pytest.mark.parametrize(
+    ("sensor", "fault"), [("afe4490", "no-probe@10-12"), ("max30102", "unplugged@10-12")]
+)
+def test_the_beats_of_a_stored_night_go_on_after_a_fault(command, tmp_path, sensor, fault):
+    store = f"--data-dir={tmp_path}"
+    mock = f"--sensor={sensor}", f"--mock=steady,{fault}", "--speed=max", "--duration=50"
+    assert command("run", *mock, store, "--quiet").status == 0
+    command("analyze", "latest", store, "--beats=b.csv")
+    feet_s = np.array([float(row["foot_s"]) for row in rows((tmp_path / "b.csv").read_text())])
+    assert ((feet_s > 20) & (feet_s < 45)).sum() == pytest.approx(30, abs=1)
+
+
 def test_jobs_keep_the_order(command, tmp_path):
     paths = [save_light(tmp_path / f"{n}.csv", STEADY[:, :n]) for n in (2000, 300, 900)]
     arguments = ["analyze", *map(str, paths), "none", "--fs=100"]
