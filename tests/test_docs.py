@@ -13,8 +13,13 @@ import typer
 from device.cli import app
 from device.config import Config, keys
 from device.config.alarms import PRESETS
+from device.config.web import WebSettings
 from device.field.beats import COLUMNS as BEAT_COLUMNS
 from device.monitor.alarms.table import LIMIT_RULES, SIGNAL_RULES
+from device.monitor.update import Run
+from device.outputs.mqtt.remote import Message, obey
+from device.outputs.web.guard import Guard
+from device.outputs.web.routes import Routes
 from dsp import Status
 from ui.report.night import Figures
 
@@ -23,6 +28,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 FENCE = re.compile(r"^ *```(\w*)\n(.*?)^ *```", re.MULTILINE | re.DOTALL)
 # Named in the manual, but not oxipi's own.
 FOREIGN_OPTIONS = {"--help", "--extras", "--uninstall", "--purge", "--system-site-packages"}
+PAYLOADS = (b"PRESS", b'{"spo2_low": 88}')
 
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 
@@ -131,16 +137,23 @@ def test_every_setting_is_in_the_reference():
 
 def test_every_topic_is_in_the_reference():
     payloads = json.loads(read("device/outputs/mqtt/schema.json"))["$defs"].keys()
-    orders = re.search(r"no such command; use (.*)\"", read("device/outputs/mqtt/remote.py"))[1]
+    refusal = obey(Message("oxipi/bed/cmd/unknown", b"PRESS", retained=False), print)
+    orders = [
+        word
+        for word in re.findall(r"\w+", refusal)
+        if any(obey(Message(f"oxipi/bed/cmd/{word}", x, False), id) is None for x in PAYLOADS)
+    ]
+    assert orders
     topics = {"status", *payloads} - {"name", "envelope", "limits", "set_limits"}
-    topics |= {f"cmd/{order}" for order in re.split(", | or ", orders)}
+    topics |= {f"cmd/{order}" for order in orders}
     assert topics <= reference("reference/mqtt")
 
 
 def test_the_reference_has_exactly_the_public_routes():
-    served = re.findall(r'web\.(\w+)\("(/api/[^"]+)"', read("device/outputs/web/routes.py"))
+    routes = Routes(Run("bed", "", "mock"), Guard(WebSettings("80"), 80), print, None, float)
+    served = {f"{x.method} {x.resource.canonical}" for x in routes.application().router.routes()}
     listed = {span for span in reference("reference/http") if "/api/" in span}
-    assert listed == {f"{method.upper()} {path}" for method, path in served}
+    assert listed == {route for route in served if "/api/" in route and "HEAD" not in route}
 
 
 def test_every_status_figure_and_column_is_in_the_reference():

@@ -1,5 +1,6 @@
 """Each layout gives the samples of its plain twin: from a file, and arriving as from a port."""
 
+import gzip
 import json
 from datetime import UTC, datetime
 
@@ -7,10 +8,8 @@ import numpy as np
 import pytest
 
 from device.errors import BadInput
-from device.files import ReadOptions, stream
+from device.files import ReadOptions
 from device.files.text.feed import LineFeed
-from device.files.text.layouts import labelled
-from device.files.text.table import Table
 from tests.device.files.support import light, lines, read, save
 from tests.device.files.test_text import CLOCK, TWINS
 
@@ -117,11 +116,17 @@ NOT_A_LINE_AT_A_TIME |= {"json arrays", "json arrays, indented", "json arrays wi
 NOT_A_LINE_AT_A_TIME |= {"json records", "printed arrays", "arrays in source"}
 
 
+@pytest.mark.parametrize("in_pieces", [False, True])
 @pytest.mark.parametrize("name", LAYOUTS)
-def test_layout_gives_the_samples(name, tmp_path, monkeypatch):
-    monkeypatch.setattr(stream, "_CHUNK_BYTES", 1777)
+def test_layout_gives_the_samples(name, in_pieces, tmp_path):
     text, options = LAYOUTS[name]
-    found = read(save(tmp_path / "a.txt", text), **options)
+    path = save(tmp_path / "a.txt", text)
+    if in_pieces:  # each member of a gzip file is handed over by itself, so lines are cut in two
+        data = path.read_bytes()
+        path.write_bytes(
+            b"".join(gzip.compress(data[i:][:1777]) for i in range(0, len(data), 1777))
+        )
+    found = read(path, **options)
     assert found.rate_hz == 100
     assert np.array_equal([found.red[-800:], found.ir[-800:]], [RED, IR])
     assert len(found.ir) == 800 + ("halfway" in name)
@@ -249,9 +254,8 @@ def test_the_rate_of_a_chip_that_averages_is_not_the_files(tmp_path):
 @pytest.mark.parametrize(
     "text", [TWINS["arduino"], TWINS["json lines"], LAYOUTS["a line each, timed"][0]], ids=range(3)
 )
-def test_regular_labelled_lines_are_not_parsed_one_by_one(text, tmp_path, monkeypatch):
-    slow, parse = [], labelled._Rows._any
-    monkeypatch.delattr(Table, "_parse_row")
-    monkeypatch.setattr(labelled._Rows, "_any", lambda self, s: slow.append(s) or parse(self, s))
-    assert np.array_equal(read(save(tmp_path / "a", text)).ir, IR)
-    assert "".join(slow).count("\n") < 20
+@pytest.mark.parametrize("place", [30, 400, 790])
+def test_a_message_among_regular_labelled_lines_costs_no_sample(text, place, tmp_path):
+    rows = text.splitlines()
+    rows.insert(place * (len(rows) // len(IR)), "battery low")
+    assert np.array_equal(read(save(tmp_path / "a", "\n".join(rows))).ir, IR)
