@@ -7,42 +7,41 @@ import sys
 from functools import partial
 from unittest.mock import patch
 
-import numpy as np
-
 from device.cli import main as oxipi
 from dsp import oximeter
-from dsp.breathing import WAYS, Breathing
-from dsp.pulse import evidence, ratio, saturation
+from dsp.breathing import MODULATIONS, Breathing
+from dsp.pulse import estimator, features, ratio, saturation
 
 
-def blanked(method, update=evidence.Evidence.update):
-    """The evidence with this method's figures at zero, which is near their mean in training."""
+def blanked(method):
+    """The network's inputs with this method's at zero, which is near their mean in training."""
 
-    def rows(groups):
-        return np.repeat(list(groups), list(groups.values())) == method
+    def inputs_of(values):
+        inputs = features.inputs_of(values)
+        inputs.per_rate[:, features.PER_RATE.methods == method] = 0
+        inputs.overall[:, features.OVERALL.methods == method] = 0
+        inputs.peaks[:, 1] *= method != "colours"
+        return inputs
 
-    def without(self, window):
-        view = update(self, window)
-        view.at_rate[rows(evidence.AT_RATE)] = view.overall[rows(evidence.OVERALL)] = 0
-        if method == "colours":
-            view.lines[1] = 0
-        return view
-
-    return without
+    return inputs_of
 
 
-def ratio_at_the_line(_self, spectra, bpm):
+def ratio_at_the_peak(_self, spectra, bpm):
     ir, red = spectra[:, round(bpm)]
     return abs(red / ir), 0.0, 1.0
 
 
+def ratio_by_regression(ir, red, _bpm):
+    return saturation.regression(ir, red)[1]
+
+
 # What stands in for each method.
-METHODS = {name: (evidence.Evidence, "update", blanked(name)) for name in evidence.AT_RATE if name}
+METHODS = {name: (estimator, "inputs_of", blanked(name)) for name in features.PER_RATE.methods}
 METHODS |= {
-    "ratio-belief": (ratio.RatioTracker, "update", ratio_at_the_line),
-    "sine-ratio": (saturation, "sine_ratio", lambda ir, red, _bpm: saturation.split(ir, red)[1]),
+    "ratio-belief": (ratio.RatioTracker, "update", ratio_at_the_peak),
+    "sine-ratio": (saturation, "sine_ratio", ratio_by_regression),
 }
-METHODS |= {f"ways-but-{way}": (oximeter, "Breathing", partial(Breathing, [way])) for way in WAYS}
+METHODS |= {f"all-but-{x}": (oximeter, "Breathing", partial(Breathing, [x])) for x in MODULATIONS}
 
 
 def main():

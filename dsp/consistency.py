@@ -43,20 +43,11 @@ def fixed_band(values: Signal, width: float) -> Runs:
 
 def moving_band(values: Signal) -> Signal:
     """For each value, the least width at which it is in a run. The band follows the values."""
-    widths = np.empty(len(values))
-    _moving_band(values, widths)
-    return widths
-
-
-@kernel
-def _moving_band(values: Signal, widths: Signal) -> None:
-    for i in range(len(values)):
-        widths[i], most = math.inf, 1.0
-        if i >= RUN - 1:
-            for j in range(i - RUN + 1, i):
-                most = max(most, max(values[j] / values[j + 1], values[j + 1] / values[j]))
-            for j in range(i - RUN + 1, i + 1):
-                widths[j] = min(widths[j], most - 1)
+    steps = np.maximum(values[1:] / values[:-1], values[:-1] / values[1:]) - 1
+    # The width that each run of RUN, which is three, needs. A value lies in up to three of them.
+    runs = np.full(len(values) + 2, np.inf)
+    runs[2:-2] = np.maximum(steps[1:], steps[:-1])
+    return np.asarray(np.minimum(np.minimum(runs[:-2], runs[1:-1]), runs[2:]))
 
 
 def band_for(width: float) -> float:
@@ -84,17 +75,9 @@ def widen(values: Signal) -> Consistency:
     return Consistency(width, runs)
 
 
-@kernel
 def ranked(values: Signal, share: float) -> float:
-    """The least value that is no smaller than this share of them. It needs no room to sort in."""
-    found = math.inf
-    for i in range(len(values)):
-        if values[i] < found:
-            under = 0
-            for j in range(len(values)):
-                under += values[j] <= values[i]
-            found = values[i] if under >= share * len(values) else found
-    return found
+    """The least value that is no smaller than this share of them."""
+    return float(np.sort(values)[math.ceil(share * len(values)) - 1]) if len(values) else math.inf
 
 
 def median(values: Signal) -> float:
@@ -108,23 +91,14 @@ def regular_periods(intervals: Signal) -> tuple[Mask, float]:
     Unevenness is the median change from one interval to the next, over the median interval.
     """
     changes, usual = abs(intervals[1:] - intervals[:-1]), median(intervals)
-    unevenness, regular = median(changes) / usual, np.empty(len(intervals), bool)
+    unevenness = median(changes) / usual
     limit = usual * min(max(_ODD_FACTOR * unevenness, _ODD_LEAST), _ODD_MOST)
-    _mark_regular(intervals, changes, usual, limit, regular)
-    return regular, unevenness
-
-
-@kernel
-def _mark_regular(
-    intervals: Signal, changes: Signal, usual: float, limit: float, out: Mask
-) -> None:
-    for i in range(len(out)):
-        apart = min(changes[max(i - 1, 0)], changes[min(i, len(changes) - 1)]) > limit
-        out[i] = not apart and abs(intervals[i] / usual - 1) < _ODD_ALWAYS
+    near = np.concatenate([changes[:1], changes, changes[-1:]]) <= limit
+    return (near[1:] | near[:-1]) & (abs(intervals / usual - 1) < _ODD_ALWAYS), unevenness
 
 
 @in_kernels
-def force(values: Signal, spreads: float) -> None:
+def clip_outliers(values: Signal, spreads: float) -> None:
     """Pull outliers back into a band around zero, so many times the mean size of what is left.
 
     The band follows the values' own swing, so a steady modulation passes whole at any depth.
@@ -139,6 +113,7 @@ def force(values: Signal, spreads: float) -> None:
         values[i] = min(max(values[i], -limit), limit)
 
 
+@kernel
 def join(rows: Signal, carry: Signal, step_spreads: float, spreads: float) -> Signal:
     """Rebuild each row from its steps, with no jolt, drift or outlier left to dominate it.
 
@@ -146,24 +121,19 @@ def join(rows: Signal, carry: Signal, step_spreads: float, spreads: float) -> Si
     and 0 joins the ends of a cut without the step between them.
     """
     joined = np.zeros(rows.shape)
-    _join(rows, carry, step_spreads, spreads, joined)
-    return joined
-
-
-@kernel
-def _join(rows: Signal, carry: Signal, step_spreads: float, spreads: float, joined: Signal) -> None:
     for r in range(len(rows)):
         row = joined[r]
         for i in range(1, len(row)):
             row[i] = rows[r, i] - rows[r, i - 1] if carry[i] > 0 else 0.0
-        force(row, step_spreads)
+        clip_outliers(row, step_spreads)
         mean = 0.0
         for i in range(1, len(row)):
             row[i] += carry[i] * row[i - 1]
             mean += row[i] / len(row)
         for i in range(len(row)):
             row[i] -= mean
-        force(row, spreads)
+        clip_outliers(row, spreads)
+    return joined
 
 
 def mirrored(stroke: Signal) -> Signal:

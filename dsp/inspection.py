@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp import consistency, wavelet
-from dsp.breathing import Opinion
+from dsp.breathing import RateEstimate
 from dsp.calibration import Curve
-from dsp.pulse.cell import Belief
 from dsp.pulse.explain import Explanation
+from dsp.pulse.network import Belief
 from dsp.reading import RATE_HZ, Beat, Reading, Signal
 
 FREQUENCIES_HZ = wavelet.log_frequencies(3.5 / 60, 14, 12)
@@ -38,9 +38,9 @@ class Waves:
 
 
 @dataclass(frozen=True)
-class Second:
+class InspectedSecond:
     reading: Reading
-    ways: dict[str, Opinion]
+    modulations: dict[str, RateEstimate]  # what each makes of the breathing by itself
     no_resp_reason: str | None
     belief: Belief | None  # none where the signal is broken
     no_pulse_reason: str | None
@@ -51,7 +51,7 @@ class Inspection:
     name: str
     from_s: float
     to_s: int
-    seconds: list[Second]
+    seconds: list[InspectedSecond]
     beats: list[Beat]
     breaths_s: list[float]
     waves: Waves

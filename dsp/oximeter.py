@@ -1,6 +1,7 @@
 """Samples in, one reading a second out."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +10,8 @@ from dsp.breathing import Breathing
 from dsp.calibration import GENERIC, Curve
 from dsp.contact import Contact
 from dsp.events import EventDetector
-from dsp.pulse.beats import GOOD_LIKENESS, TIME
+from dsp.network import Weights
+from dsp.pulse.beats import GOOD_LIKENESS
 from dsp.pulse.estimator import Estimate, Estimator
 from dsp.pulse.explain import Explanation, explain
 from dsp.reading import RATE_HZ, Beat, Polarity, Reading, Signal, Status
@@ -47,15 +49,24 @@ class Settings:
 class Oximeter:
     """A reading depends on no later sample, nor on how the samples were cut into blocks."""
 
-    def __init__(self, rate_hz: float, settings: Settings | None = None) -> None:
+    def __init__(
+        self,
+        rate_hz: float,
+        settings: Settings | None = None,
+        *,
+        pulse_weights: Weights | None = None,
+        breathing_weights: Weights | None = None,
+    ) -> None:
+        """Training passes weights of its own, to score them in place of the shipped ones."""
         self.settings = settings or Settings()
         self._light = self.settings.polarity == "light"
         self._rate_hz = rate_hz
         self._resampler = Resampler(rate_hz, self.settings.polarity)
         self._spikes = SpikeFilter()
         self._contact = Contact(self.settings.polarity)
-        self._estimator = Estimator(self.settings.averaging_s)
-        self.breathing = Breathing(sample_rate_hz=rate_hz)
+        self._new_estimator = partial(Estimator, self.settings.averaging_s, pulse_weights)
+        self._estimator = self._new_estimator()
+        self.breathing = Breathing(weights=breathing_weights)
         self._events = EventDetector(self._light, self.settings.irregular_breathing)
         self._rows = 2  # of the last second: one more with red
         self._t = 0
@@ -114,8 +125,8 @@ class Oximeter:
     def _read(self, seconds: list[Second]) -> list[Reading]:
         estimates = self._estimates(seconds)
         readings = list(map(self._with_pulse, seconds, estimates))
-        for reading in readings:
-            breath = self.breathing.update(reading)
+        breaths = self.breathing.update(readings, self._rate_hz)
+        for reading, breath in zip(readings, breaths, strict=True):
             _fill_in(reading, "resp_bpm", None if reading.pulse_bpm is None else breath.rate_bpm)
             _fill_in(reading, "breaths_s", breath.times_s)
             _fill_in(reading, "breath_regularity", breath.regularity)
@@ -137,7 +148,7 @@ class Oximeter:
                 estimates += self._estimator.update(run, fastest_bpm)
                 run, self._rows = [], rows
             if afresh:
-                self._estimator = Estimator(self.settings.averaging_s)
+                self._estimator = self._new_estimator()
             if second.unusable or broken:
                 self._estimator.interrupt()
                 if second.unusable or self._light:
@@ -176,14 +187,13 @@ class Oximeter:
             return ()
         holes, ir = estimate.view.holes, estimate.view.waves[0]
         start_s, beats = self._t - len(ir) / RATE_HZ, []
-        for row in estimate.beats[-_MOST_NEW:].tolist():
-            time_s = start_s + row[TIME] / RATE_HZ
+        for time, foot, peak, height, slope, *_, likeness in estimate.beats[-_MOST_NEW:].tolist():
+            time_s = start_s + time / RATE_HZ
             if self._last_beat_s + _SAME_BEAT_S < time_s < self._t - _SETTLED_S:
-                _, foot, peak, height, slope, *_, likeness = row
-                whole = not any(holes[max(int(foot) - 5, 0) : int(peak) + 2].tolist())
-                accepted = estimate.sound_beats and whole and likeness >= GOOD_LIKENESS
+                whole = not any(holes[max(foot - 5, 0) : peak + 2].tolist())
+                accepted = estimate.clean_beats and whole and likeness >= GOOD_LIKENESS
                 foot_s, peak_s = start_s + foot / RATE_HZ, start_s + peak / RATE_HZ
-                sizes = float(ir[int(foot)]), height, slope * RATE_HZ
+                sizes = float(ir[foot]), height, slope * RATE_HZ
                 beats.append(Beat(time_s, foot_s, peak_s, *sizes, likeness, accepted))
                 self._last_beat_s = time_s
         return tuple(beats)

@@ -104,23 +104,12 @@ class Resampler:
 
 
 def _second(rows: Signal) -> Second:
-    (bridged, has_red), unusable = _survey(rows), None
-    if bridged:
-        missing = rows[_MISSING]
+    missing, unusable, has_red = rows[_MISSING], None, not math.isnan(rows[_RED].sum())
+    if bridged := bool(np.count_nonzero(missing) or np.count_nonzero(rows[_STEP])):
         named = missing[missing > _GAP]
         if named.size or missing.mean() > 0.5:
             unusable = _REASONS[int(named[-1]) if named.size else _GAP]
     return Second(rows[: _RED + has_red], rows[_PLETH], rows[_LEVEL], unusable, bridged)
-
-
-@kernel
-def _survey(rows: Signal) -> tuple[bool, bool]:
-    """Whether a second holds a hole or a step, and whether it has red throughout."""
-    bridged, has_red = False, True
-    for i in range(rows.shape[1]):
-        bridged = bridged or bool(rows[_MISSING, i] or rows[_STEP, i])
-        has_red = has_red and not math.isnan(rows[_RED, i])
-    return bridged, has_red
 
 
 def _low_pass(rate_hz: float) -> Signal:

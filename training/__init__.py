@@ -1,0 +1,1 @@
+"""Fits the weights of both networks in dsp. docs/developers/training.md describes it."""

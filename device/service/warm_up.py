@@ -2,6 +2,7 @@
 
 import gc
 import logging
+import sys
 import threading
 
 from drivers.mock.finger import record
@@ -19,6 +20,7 @@ _EXERCISES = (
     (Scenario(tapping=3), 14, False),
 )
 _RATE_HZ = 100
+_BLAS = "scipy.linalg.cython_blas"
 # Loading cached kernels is quicker than this; compiling them is not.
 _NOTICE_AFTER_S = 6.0
 
@@ -30,6 +32,8 @@ def warm_up(stop: threading.Event) -> None:
         _NOTICE_AFTER_S, log.warning, ["compiling the signal processing; later starts are quick"]
     )
     notice.start()
+    # numba loads scipy's linear algebra if it can, which costs 15 MB, and no kernel uses it.
+    sys.modules.setdefault(_BLAS, None)  # type: ignore[arg-type]
     try:
         for scenario, duration_s, has_red in _EXERCISES:
             oximeter = Oximeter(_RATE_HZ)
@@ -42,3 +46,5 @@ def warm_up(stop: threading.Event) -> None:
         gc.freeze()  # what numba has loaded lasts, and each full collection would walk through it
     finally:
         notice.cancel()
+        if sys.modules.get(_BLAS) is None:
+            sys.modules.pop(_BLAS, None)

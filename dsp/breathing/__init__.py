@@ -1,7 +1,7 @@
 """Respiration from the pulse wave: a rate, the time of each breath, and their regularity."""
 
-from dsp.breathing.evidence import WAYS
-from dsp.breathing.poll import Opinion
+from dsp.breathing.features import MODULATIONS
+from dsp.breathing.network import RateEstimate
 from dsp.breathing.rate import Breath, Breathing
 
-__all__ = ["WAYS", "Breath", "Breathing", "Opinion"]
+__all__ = ["MODULATIONS", "Breath", "Breathing", "RateEstimate"]

@@ -1,7 +1,7 @@
 """Single breaths: the turns of a low-ω₀ wavelet's phase, over all the waveforms together.
 
-The waveforms are added in step with a template of a usual breath, each by how faithfully it has
-followed the breaths so far. The sum's size is then the breath's depth, with 1 as usual.
+The waveforms are added in step with a template of a usual breath, each weighted by how closely it
+has followed the breaths so far. The sum's size is then the breath's depth, with 1 as usual.
 """
 
 import cmath
@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp import consistency
-from dsp.breathing.stretch import GRID_HZ, GRID_S, Singles, Stretch
-from dsp.kernel import kernel, times
+from dsp.breathing.stretch import GRID_HZ, GRID_S, Stretch
+from dsp.kernel import kernel
 from dsp.reading import Signal
 
 Phasors = NDArray[np.complex128]
@@ -23,16 +23,18 @@ OMEGA0 = 2.4
 SHARPEST_OMEGA0 = 8.0
 # A wavelet needs this many of its scales ahead of its centre.
 AHEAD = 1.6
-STEPS = 6  # a breath
+STEPS = 6  # the phase is read so many times a breath
 # A wave this shallow is no breath.
 SHALLOWEST = 0.35
-# Where there seems to be none, it is also sought this many times faster and slower, up to this
-# share of the pulse rate and down to the vessels' own waves. Noise has more chances there, so a
-# wave must be deeper.
-ABRUPT, FASTEST, SLOWEST_BPM, SHALLOWEST_OFF_TUNE = 1.7, 0.42, 9.0, 0.55
+# Where no breath shows, one is also sought at a rate this many times faster or slower,
+ABRUPT = 1.7
+# up to this share of the pulse rate, and down to the rate of the vessels' own waves.
+FASTEST, SLOWEST_BPM = 0.42, 9.0
+# Three tries give noise more chances, so such a wave must be deeper.
+SHALLOWEST_OFF_TUNE = 0.55
 # The weight of each new breath in the template.
 LEARNING = 0.05
-# No waveform is taken to be more faithful than this, or one would silence the rest.
+# No waveform is taken to have less noise than this share, or it would outweigh all others.
 LEAST_NOISE = 0.1
 _FIRST_S = float(GRID_S[0])
 _FAINT = 0.003  # of the pulse's height or interval
@@ -54,8 +56,7 @@ class BreathTimer:
         steady = np.abs(np.exp(-2j * math.pi * rate_bpm / 60 * times_s) @ phasors)
         lead = phasors[:, np.argmax(steady / np.sqrt(self._power + _FAINT**2))]
         self._template = np.exp(-1j * np.angle(lead)) @ phasors / len(lead)
-        self._filter = np.empty_like(self._template)
-        _learn(self._template, 1 + 0j, 0.0, self._template, self._power, self._filter)
+        self._filter = _matched_filter(self._template, self._power)
         self.last_s = after_s  # the latest breath
         self._seen_s = max(end_s - 120 / rate_bpm, after_s)  # how far breaths have been looked for
         self.quiet_s = 0.0  # good signal without a breath
@@ -90,14 +91,19 @@ class BreathTimer:
             if before < 0 <= self._phase < before + math.pi and abs(wave) >= SHALLOWEST:
                 breath_s = time_s - step_s * self._phase / (self._phase - before)
                 if breath_s > self.last_s + 2 * step_s:
-                    turn = abs(wave) / wave
-                    _learn(columns[i], turn, LEARNING, self._template, self._power, self._filter)
+                    self._learn(columns[i] * abs(wave) / wave)
                     self._note(breath_s, abs(wave))
                     found.append(breath_s)
         return tuple(found)
 
+    def _learn(self, breath: Phasors) -> None:
+        """Move the template toward a breath that has been turned into step with it."""
+        self._template += LEARNING * (breath - self._template)
+        self._power += LEARNING * (abs(breath) ** 2 - self._power)
+        self._filter = _matched_filter(self._template, self._power)
+
     def _off_tune(self, stretch: Stretch, time_s: Signal) -> complex | None:
-        """Breathing that has become much faster or slower, which the poll has yet to notice."""
+        """Breathing that has become much faster or slower, which the belief has yet to notice."""
         fastest_bpm = max(FASTEST * 60 / stretch.period_s, self.rate_bpm)
         for rate_bpm in (min(self.rate_bpm * ABRUPT, fastest_bpm), self.rate_bpm / ABRUPT):
             if rate_bpm > SLOWEST_BPM:
@@ -117,6 +123,13 @@ class BreathTimer:
             self.regularity = 1 - width / consistency.WIDTHS[-1]
 
 
+def _matched_filter(template: Phasors, power: Signal) -> Phasors:
+    """The weights that add the waveforms in step, each over its noise. A usual breath gives 1."""
+    noise = (1 + LEAST_NOISE) * power - abs(template) ** 2 + 0.1 * _FAINT**2
+    weights = template.conj() / noise
+    return np.asarray(weights / ((weights @ template).real + 1e-18))
+
+
 def _wavelet(rate_bpm: float, stretch: Stretch) -> tuple[float, float]:
     """The scale and the ω₀ for breaths at this rate."""
     to_alias = abs(60 / stretch.period_s / rate_bpm - 2)
@@ -125,11 +138,26 @@ def _wavelet(rate_bpm: float, stretch: Stretch) -> tuple[float, float]:
 
 
 def _phasors(stretch: Stretch, times_s: Signal, rate_bpm: float) -> Phasors:
-    """A row for each time, and a column for each waveform."""
+    """Morlet coefficients: a row for each time, and a column for each waveform."""
     scale_s, omega0 = _wavelet(rate_bpm, stretch)
-    parts = np.zeros((len(times_s), 2 * (len(stretch.waveforms) - 1)))
-    _transform(stretch.waveforms, stretch.now_s + _FIRST_S, times_s, scale_s, omega0, parts)
-    return parts.view(complex)
+    places = (times_s - stretch.now_s - _FIRST_S) * GRID_HZ
+    wavelets = _wavelets_at(places, stretch.covered, scale_s * GRID_HZ, omega0)
+    return np.asarray(stretch.waveforms.dot(wavelets).view(complex).T)
+
+
+@kernel
+def _wavelets_at(places: Signal, covered: Signal, scale: float, omega0: float) -> Signal:
+    """Two columns for each place on the grid, real and imaginary. They are zero in a cut."""
+    wavelets, level = np.zeros((len(covered), 2 * len(places))), math.exp(-omega0 * omega0 / 2)
+    for p, place in enumerate(places):
+        if covered[min(int(place), len(covered) - 1)]:
+            end = min(int(place + 3 * scale) + 1, len(covered))
+            for k in range(max(int(place - 3 * scale), 0), end):
+                u = (k - place) / scale
+                envelope = math.exp(-u * u / 2) * 0.8 / scale
+                wavelets[k, 2 * p] = envelope * (math.cos(omega0 * u) - level)
+                wavelets[k, 2 * p + 1] = -envelope * math.sin(omega0 * u)
+    return wavelets
 
 
 def _width(values: deque[float]) -> float:
@@ -139,51 +167,3 @@ def _width(values: deque[float]) -> float:
         first, one = listed[i], sorted(listed[i : i + run])
         needed = min(needed, max(one[-1] / first, first / one[0]) - 1)
     return consistency.band_for(needed)
-
-
-@kernel
-def _learn(
-    breath: Phasors, turn: complex, share: float, template: Phasors, power: Signal, weights: Phasors
-) -> None:
-    """Move the template by a share toward a breath, which `turn` brings in step with it.
-
-    Then fill in the weights that add the waveforms in step, so that a usual breath gives 1.
-    """
-    total = 1e-18
-    for w in range(len(template)):
-        new, old = times(breath[w], turn), template[w]
-        x, y = old.real + share * (new.real - old.real), old.imag + share * (new.imag - old.imag)
-        power[w] += share * (new.real * new.real + new.imag * new.imag - power[w])
-        weight = 1 / ((1 + LEAST_NOISE) * power[w] - x * x - y * y + 0.1 * _FAINT * _FAINT)
-        template[w], weights[w] = complex(x, y), complex(weight * x, -weight * y)
-        total += weight * (x * x + y * y)
-    for w in range(len(weights)):
-        weights[w] = times(weights[w], complex(1 / total, 0.0))
-
-
-@kernel
-def _transform(
-    waveforms: Singles,
-    first_s: float,
-    times_s: Signal,
-    scale_s: float,
-    omega0: float,
-    parts: Signal,
-) -> None:
-    """The two parts of each waveform's Morlet coefficient at each time, or zeros in a cut."""
-    covered, scale, level = waveforms[-1], scale_s * GRID_HZ, math.exp(-omega0 * omega0 / 2)
-    step = complex(math.cos(omega0 / scale), math.sin(omega0 / scale))
-    for p in range(len(times_s)):
-        place = (times_s[p] - first_s) * GRID_HZ
-        if not covered[min(int(place), len(GRID_S) - 1)]:
-            continue
-        first = max(int(place - 3 * scale), 0)
-        angle = omega0 * (first - place) / scale
-        turn = complex(math.cos(angle), math.sin(angle))
-        for k in range(first, min(int(place + 3 * scale) + 1, len(covered))):
-            u = (k - place) / scale
-            bell = math.exp(-u * u / 2) * 0.8 / scale
-            real, imaginary, turn = bell * (turn.real - level), -bell * turn.imag, times(turn, step)
-            for w in range(len(waveforms) - 1):
-                parts[p, 2 * w] += real * waveforms[w, k]
-                parts[p, 2 * w + 1] += imaginary * waveforms[w, k]

@@ -1,44 +1,58 @@
 """From beats to a respiration rate, or to the reason why there is none."""
 
+import cmath
+import math
 from collections import deque
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from enum import StrEnum
 from typing import NamedTuple
 
 import numpy as np
 
+from dsp.breathing import network
 from dsp.breathing.breaths import BreathTimer
-from dsp.breathing.evidence import EVERY_S, RATES_BPM, WAYS, Evidence, mask_of, place_of
-from dsp.breathing.poll import Belief, Opinion, Weights, shipped_weights, votes_of
-from dsp.breathing.stretch import Singles, Stretch, consistent_stretch
-from dsp.breathing.waveforms import BeatTable
+from dsp.breathing.features import (
+    EVERY_S,
+    FEATURES,
+    MODULATIONS,
+    RATES_BPM,
+    FeatureExtractor,
+    Spectrum,
+    inputs_kept,
+    place_of,
+)
+from dsp.breathing.modulations import BeatTable
+from dsp.breathing.network import FIRST_BELIEF, RateEstimate
+from dsp.breathing.stretch import Stretch, consistent_stretch
+from dsp.network import Floats, Weights
 from dsp.reading import RATE_HZ, Reading, Status
 
-# A rate is shown once so many counts running have kept within this factor of the one before, and
-# the newest gives it this probability. It is their mean.
-COUNTS, STEP, SURE = 4, 1.2, 0.7
-# The ends of the poll's rates also gather whatever lies beyond them.
+# A rate is shown once so many estimates running have kept within this factor of the one before,
+# and the newest has this probability. It is their mean.
+ESTIMATES, STEP, SURE = 4, 1.2, 0.7
+# The ends of the grid of rates also gather whatever lies beyond them.
 LEAST_BPM, MOST_BPM = 3.6, 62
+REFINED = 0.05  # the share by which the wavelets' phase may correct an estimate
 # With no good beat for this long, the rate would be an old one.
 STALE_S = 9.0
 # Breaths are timed for this long after the rate was last sure: through a pause, or uneven breaths.
 TIMER_LIFE_S = 120
 # The timer's template holds for rates within this factor of the one it is tuned to.
 RETUNE = 1.33
-# The poll notices within this time that breaths have stopped. If it has not, they are only shallow.
+# The belief notices within this time that breaths have stopped. If not, they are only shallow.
 NOTICE_S = 20
 # Strong and weak beats in turn look just like breathing within this share of half the pulse rate.
 ALTERNANS = 0.03
-# Nor is a rate shown whose alias, if this many times faster, has such a vote itself.
-ALIAS_APART, ALIAS_VOTE = 1.4, 0.5
-# The poll can hardly tell the slowest breathing from the vessels' own waves. But it is dangerous,
-# and the vessels seldom rule every waveform, so a pure rhythm there gains this in its vote.
-SLOWEST_RATES, PURE_VOTE = place_of(5.5), 1.2
-# When breathing stops, those waves are all that is left. A slow rhythm that takes over must have
-# this many times the power that it had beside the breathing, so many counts before that was lost.
+# A rate is withheld if its alias is this many times faster and has this score itself.
+ALIAS_APART, ALIAS_SCORE = 1.4, 0.5
+# The network can hardly tell the slowest breathing from the vessels' own waves. But it is
+# dangerous, and the vessels seldom dominate every waveform, so a pure rhythm there gains this.
+SLOWEST_RATES, PURE_SCORE = place_of(5.5), 1.2
+# When breathing stops, the vessels' waves are all that is left. So a slow rhythm that takes over
+# must have this many times the power that it had so many sure estimates ago.
 SLOW_RATES, GROWN, EARLIER = place_of(9), 2.0, 10
 _UNEVEN = 0.1  # of the pulse; this only chooses the reason that is given
-_LEAST_OPINION = 0.2
+_LEAST_CONFIDENCE = 0.2  # of one modulation's estimate, for it to be worth showing
 
 # After these it may be someone else's finger.
 _FRESH_START = (Status.NO_FINGER, Status.NO_PULSE, Status.SENSOR_FAULT)
@@ -64,77 +78,102 @@ class Breath(NamedTuple):
     # From 0 to 1. None while breaths cannot be timed, so that their absence then means nothing.
     regularity: float | None = None
     reason: Reason | None = None  # why there is no rate
-    breathless: bool = False  # the poll finds it likelier than not that no breathing shows
+    breathless: bool = False  # it is likelier than not that no breathing shows
+
+
+class _Scored(NamedTuple):
+    stretch: Stretch
+    spectrum: Spectrum
+    inputs: Floats
+    scores: Floats
 
 
 class Breathing:
     def __init__(
-        self,
-        ways: Collection[str] = WAYS,
-        sample_rate_hz: float = RATE_HZ,
-        weights: Weights | None = None,
+        self, modulations: Collection[str] = MODULATIONS, weights: Weights | None = None
     ) -> None:
-        """Measure breathing by a poll of these ways, in a signal first sampled at this rate."""
-        if not ways or not set(ways) <= set(WAYS):
-            raise ValueError(f"the ways of measuring breathing are: {', '.join(WAYS)}")
-        self._all_weights = weights or shipped_weights()
-        self._weights = self._weights_for(ways)
-        self._sample_rate_hz = min(sample_rate_hz, RATE_HZ)
+        """Measure breathing by the fusion of these modulations."""
+        if not modulations or not set(modulations) <= set(MODULATIONS):
+            raise ValueError(f"the modulations of breathing are: {', '.join(MODULATIONS)}")
+        self._all_weights = weights or network.shipped_weights()
+        self._weights = self._weights_for(modulations)
         self._last_breath_s = 0.0
         self.latest: Breath
         self._forget()
 
-    def update(self, reading: Reading) -> Breath:
-        """Take the next second."""
-        if reading.status in _FRESH_START:
-            self._forget()
-        self._table.update(reading)
-        if reading.t % EVERY_S:
-            return self.latest
-        breath = self._count(reading.t)
-        self.latest = breath._replace(times_s=()) if breath.times_s else breath
-        return breath
+    def update(self, readings: Sequence[Reading], sample_rate_hz: float = RATE_HZ) -> list[Breath]:
+        """Take the next seconds of a signal that was first sampled at this rate."""
+        breaths, first = [], 0
+        for i, reading in enumerate(readings):
+            if reading.status in _FRESH_START:
+                breaths += self._unbroken(readings[first:i], sample_rate_hz)
+                first = i
+                self._forget()
+        return breaths + self._unbroken(readings[first:], sample_rate_hz)
 
-    def opinions(self) -> dict[str, Opinion]:
-        """What each way makes of the latest evidence by itself, without the poll's belief."""
-        opinions = {}
-        for way in WAYS if self._rows is not None else ():
-            assert self._rows is not None
-            votes, belief = votes_of(self._rows, self._weights_for([way])), Belief()
-            opinions[way] = [belief.count(votes) for _ in range(COUNTS)][-1]
-        return {way: said for way, said in opinions.items() if said.confidence > _LEAST_OPINION}
+    def by_modulation(self) -> dict[str, RateEstimate]:
+        """What each modulation makes of the latest stretch by itself, without the belief so far."""
+        if self._scored is None:
+            return {}
+        estimates = {}
+        for name in MODULATIONS:
+            scores = network.scores(np, self._weights_for([name]), self._scored.inputs[None])[0]
+            belief = FIRST_BELIEF
+            for _ in range(ESTIMATES):
+                belief = network.follow(np, belief, scores)
+            estimates[name] = network.likeliest(belief)
+        return {name: one for name, one in estimates.items() if one.confidence > _LEAST_CONFIDENCE}
 
-    def _weights_for(self, ways: Collection[str]) -> Weights:
-        return {**self._all_weights, "first": self._all_weights["first"] * mask_of(ways).T}
+    def _weights_for(self, modulations: Collection[str]) -> Weights:
+        return {**self._all_weights, "first": self._all_weights["first"] * inputs_kept(modulations)}
 
     def _forget(self) -> None:
-        self._table, self._evidence = BeatTable(), Evidence(self._sample_rate_hz)
-        self._rows: Singles | None = None
-        self._belief = Belief()
-        self._rates_bpm: deque[float] = deque(maxlen=COUNTS)
+        self._table, self._extractor = BeatTable(), FeatureExtractor()
+        self._scored: _Scored | None = None  # the latest estimate's
+        self._belief = FIRST_BELIEF
+        self._rates_bpm: deque[float] = deque(maxlen=ESTIMATES)
         self._timer: BreathTimer | None = None
         self._sure_s = 0
-        self._slow: deque[Singles] = deque(maxlen=EARLIER)  # the powers at the last sure counts
+        self._sure_spectra: deque[Spectrum] = deque(maxlen=EARLIER)
         self.latest = Breath(reason=Reason.NO_BEATS)
 
-    def _count(self, now_s: int) -> Breath:
-        stretch = consistent_stretch(self._table.rows, now_s)
-        if stretch is None or now_s - stretch.last_s > STALE_S:
-            self._rows = None
-            self._belief.count(None)
+    def _unbroken(self, readings: Sequence[Reading], sample_rate_hz: float) -> list[Breath]:
+        """The network scores all the stretches at once, and the rules then go second by second."""
+        scored = {}
+        if stretches := stretches_of(self._table, readings):
+            features, spectra = self._extractor.features(stretches, sample_rate_hz)
+            inputs = FEATURES.inputs(features, len(stretches))
+            parts = stretches, spectra, inputs, network.scores(np, self._weights, inputs)
+            scored = {one.stretch.now_s: one for one in map(_Scored, *parts)}
+        breaths = []
+        for reading in readings:
+            breath = self.latest if reading.t % EVERY_S else self._estimate(scored.get(reading.t))
+            self.latest = breath._replace(times_s=()) if breath.times_s else breath
+            breaths.append(breath)
+        return breaths
+
+    def _estimate(self, scored: _Scored | None) -> Breath:
+        before, self._scored = self._scored, scored
+        if scored is None:
+            self._belief = network.follow(np, self._belief, np.zeros(len(RATES_BPM)))
             self._rates_bpm.clear()
             return Breath(reason=Reason.NO_BEATS)
-        self._rows = self._evidence.of(stretch)
-        votes = votes_of(self._rows, self._weights)
-        slow = self._evidence.powers
-        votes[:SLOWEST_RATES] += PURE_VOTE * self._evidence.purity[:SLOWEST_RATES] ** 2
-        opinion = self._belief.count(votes)
-        reason = self._doubt(opinion, votes, stretch) or self._left_over(opinion.rate_bpm, slow)
+        stretch, spectrum, _, scores = scored
+        scores[:SLOWEST_RATES] += PURE_SCORE * spectrum.purity[:SLOWEST_RATES] ** 2
+        self._belief = network.follow(np, self._belief, scores)
+        rate_bpm, confidence = network.likeliest(self._belief)
+        if self._rates_bpm and not 1 / STEP < rate_bpm / self._rates_bpm[-1] < STEP:
+            self._rates_bpm.clear()
+        self._rates_bpm.append(
+            _refined(rate_bpm, before.spectrum, spectrum) if before else rate_bpm
+        )
+
+        reason = self._doubt(confidence, scores, stretch) or self._vessels(rate_bpm, spectrum)
         if not reason:
-            self._sure_s = now_s
-            self._slow.append(slow)
-            self._tune(opinion.rate_bpm, stretch)
-        elif now_s - self._sure_s > TIMER_LIFE_S:
+            self._sure_s = stretch.now_s
+            self._sure_spectra.append(spectrum)
+            self._tune(rate_bpm, stretch)
+        elif stretch.now_s - self._sure_s > TIMER_LIFE_S:
             self._timer = None
 
         times_s: tuple[float, ...] = ()
@@ -144,38 +183,36 @@ class Breathing:
             self._last_breath_s = timer.last_s
             regularity = None if timer.blind else timer.regularity
             reason = Reason.PAUSE if timer.paused else reason
-        rate_bpm = None if reason else sum(self._rates_bpm) / COUNTS
-        return Breath(rate_bpm, times_s, regularity, reason, self._belief.absent > 0.5)
+        shown_bpm = None if reason else sum(self._rates_bpm) / ESTIMATES
+        return Breath(shown_bpm, times_s, regularity, reason, bool(self._belief[-1] > 0.5))
 
-    def _doubt(self, opinion: Opinion, votes: Singles, stretch: Stretch) -> Reason | None:
-        rates_bpm = self._rates_bpm
-        if rates_bpm and not 1 / STEP < opinion.rate_bpm / rates_bpm[-1] < STEP:
-            rates_bpm.clear()
-        rates_bpm.append(self._evidence.refined(opinion.rate_bpm))
-        if opinion.confidence > SURE:
-            if min(rates_bpm) < LEAST_BPM or max(rates_bpm) > MOST_BPM:
-                return Reason.RANGE
-            pulse_bpm = 60 / stretch.period_s
-            if abs(2 * rates_bpm[-1] / pulse_bpm - 1) < ALTERNANS:
-                return Reason.HALF_PULSE
-            # Sampled once a beat, fast breathing looks like pulse minus breathing.
-            alias_bpm = pulse_bpm - rates_bpm[-1]
-            if (
-                ALIAS_APART * rates_bpm[-1] < alias_bpm < RATES_BPM[-1]
-                and votes[place_of(alias_bpm)] > ALIAS_VOTE
-            ):
-                return Reason.DISAGREEMENT
-            return Reason.NEW if len(rates_bpm) < COUNTS else None
-        if stretch.unevenness > _UNEVEN:
-            return Reason.IRREGULAR
-        return Reason.NO_RHYTHM if self._belief.absent > 0.5 else Reason.DISAGREEMENT
+    def _doubt(self, confidence: float, scores: Floats, stretch: Stretch) -> Reason | None:
+        if confidence <= SURE:
+            if stretch.unevenness > _UNEVEN:
+                return Reason.IRREGULAR
+            return Reason.NO_RHYTHM if self._belief[-1] > 0.5 else Reason.DISAGREEMENT
+        rates_bpm, pulse_bpm = self._rates_bpm, 60 / stretch.period_s
+        if min(rates_bpm) < LEAST_BPM or max(rates_bpm) > MOST_BPM:
+            return Reason.RANGE
+        if abs(2 * rates_bpm[-1] / pulse_bpm - 1) < ALTERNANS:
+            return Reason.HALF_PULSE
+        # Sampled once a beat, fast breathing looks like pulse minus breathing.
+        alias_bpm = pulse_bpm - rates_bpm[-1]
+        possible = ALIAS_APART * rates_bpm[-1] < alias_bpm < RATES_BPM[-1]
+        if possible and scores[place_of(alias_bpm)] > ALIAS_SCORE:
+            return Reason.DISAGREEMENT
+        return Reason.NEW if len(rates_bpm) < ESTIMATES else None
 
-    def _left_over(self, rate_bpm: float, slow: Singles) -> Reason | None:
+    def _vessels(self, rate_bpm: float, spectrum: Spectrum) -> Reason | None:
+        """A slow rhythm that was already there beside the breathing is the vessels' own."""
         place, timer = place_of(rate_bpm), self._timer
         if place >= SLOW_RATES or not timer or RETUNE * rate_bpm > timer.rate_bpm:
             return None
-        growth = np.median(slow[:, place] / self._slow[0][:, place])
-        return Reason.VESSELS if growth < GROWN else None
+        now, then = (
+            abs(one.coefficients[:, place]) ** 2 + 1e-12
+            for one in (spectrum, self._sure_spectra[0])
+        )
+        return Reason.VESSELS if np.median(now / then) < GROWN else None
 
     def _tune(self, rate_bpm: float, stretch: Stretch) -> None:
         timer = self._timer
@@ -183,3 +220,24 @@ class Breathing:
             timer.rate_bpm = rate_bpm
         else:
             self._timer = BreathTimer(stretch, rate_bpm, self._last_breath_s)
+
+
+def stretches_of(table: BeatTable, readings: Sequence[Reading]) -> list[Stretch]:
+    """Add these seconds to the table. Gives a stretch for each estimate that has fresh beats."""
+    stretches = []
+    for reading in readings:
+        table.update(reading)
+        stretch = None if reading.t % EVERY_S else consistent_stretch(table.rows, reading.t)
+        if stretch and reading.t - stretch.last_s <= STALE_S:
+            stretches.append(stretch)
+    return stretches
+
+
+def _refined(rate_bpm: float, then: Spectrum, now: Spectrum) -> float:
+    """The rate near this one at which the phases have turned, each weighted by its prominence."""
+    place = place_of(rate_bpm)
+    turns = now.coefficients[:, place] * then.coefficients[:, place].conj()
+    turn = complex(turns @ (np.exp(now.prominence[:, place]) / (abs(turns) + 1e-12)))
+    per_bpm = 2 * math.pi * EVERY_S / 60
+    off_bpm = cmath.phase(turn * cmath.exp(-1j * per_bpm * rate_bpm)) / per_bpm
+    return rate_bpm + min(max(off_bpm, -REFINED * rate_bpm), REFINED * rate_bpm)

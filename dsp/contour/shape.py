@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from dsp.contour.landmarks import Landmarks, Lines
 from dsp.contour.wave import FINE_RATE_HZ, Wave
-from dsp.pulse.beats import LIKENESS, TIME, find_beats
+from dsp.pulse.beats import find_beats
 from dsp.reading import RATE_HZ, Signal
 
 _MIN_LIKENESS = 0.7
@@ -32,7 +32,7 @@ class BeatShape:
     steepest_s: float
     peak_s: float
     height: float
-    interval_s: float | None = None  # from the steepest rise before, if that was a sound beat
+    interval_s: float | None = None  # from the steepest rise before, if that was a clean beat
     notch_s: float | None = None
     notch_dips: bool | None = None  # false for a kink, after which the wave does not rise
     diastolic_s: float | None = None
@@ -63,19 +63,19 @@ class BeatShape:
 def beat_shapes(wave: Wave) -> list[BeatShape]:
     """The beats that resemble their neighbours, in order."""
     stride = FINE_RATE_HZ // RATE_HZ
-    found = find_beats(wave.values[::stride].copy())
+    found = find_beats(wave.values[::stride])
     if not len(found):
         return []
-    times = found[:, TIME] * stride
+    times = found["time"] * stride
     gaps = np.diff(times).tolist() or [_USUAL_PERIOD_S * FINE_RATE_HZ]
-    alike = found[:, LIKENESS] >= _MIN_LIKENESS
+    alike = found["likeness"] >= _MIN_LIKENESS
     if len(wave.values) < _CLIP_S * FINE_RATE_HZ and len(found) > 1:
-        alike &= np.median(found[:, LIKENESS]) >= _MIN_CLIP_LIKENESS
+        alike &= np.median(found["likeness"]) >= _MIN_CLIP_LIKENESS
     lines, contour = Lines(wave.values), _Contour(wave)
     shapes: list[BeatShape] = []
     previous = None
-    for time, period, sound in zip(times, [*gaps, gaps[-1]], alike, strict=False):
-        upstroke = lines.upstroke(time) if sound or len(found) == 1 else None
+    for time, period, clean in zip(times, [*gaps, gaps[-1]], alike, strict=False):
+        upstroke = lines.upstroke(time) if clean or len(found) == 1 else None
         marks = lines.landmarks(*upstroke, period) if upstroke else None
         shape = contour.measure(marks, period) if marks else None
         if shape and previous and 0 < shape.steepest_s - previous.steepest_s < _LONGEST_PERIOD_S:

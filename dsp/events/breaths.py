@@ -36,8 +36,8 @@ class BreathWatch:
 
     def update(self, reading: Reading, disturbed: bool) -> Event | None:
         """`disturbed` says that something other than breathing is moving the pulse."""
-        sound = all(beat.accepted for beat in reading.beats) and not reading.bridged
-        good = sound and reading.status is Status.OK and not disturbed
+        clean = all(beat.accepted for beat in reading.beats) and not reading.bridged
+        good = clean and reading.status is Status.OK and not disturbed
         if not good or reading.breath_regularity is None:
             self._clean_s = reading.t
         event = None
@@ -53,7 +53,7 @@ class BreathWatch:
         return event
 
     def _pause(self, until_s: float, breathless: bool) -> Event | None:
-        """The timer also misses breaths that turn fast or shallow, so the poll must agree."""
+        """The timer also misses breaths that turn fast or shallow, so the belief must agree."""
         usual_s = self._usual_s
         if self._paused or usual_s is None or self._times_s[-1] < self._clean_s:
             return None

@@ -75,7 +75,7 @@ def onset_s(tracks: Tracks, rest_s: int, end_s: int) -> tuple[int, int, bool]:
 
 
 def measure(tracks: Tracks, rest_s: int, end_s: int) -> Change | None:
-    """None where too few sound beats lie on either side."""
+    """None where too few clean beats lie on either side."""
     start_s, length_s, brief = onset_s(tracks, rest_s, end_s)
     earlier = tracks.between(max(rest_s, start_s - 1 - _BEFORE_S), start_s - 1)
     later = tracks.between(max(end_s - LASTING_S, start_s), end_s)

@@ -41,7 +41,7 @@ class RhythmWatch:
         # Of the last five beats.
         self._times_s: deque[float] = deque(maxlen=5)
         self._heights: deque[float] = deque(maxlen=5)
-        self._sound: deque[bool] = deque(maxlen=5)
+        self._clean: deque[bool] = deque(maxlen=5)
         # For each beat: its time, the size of its step, its interval, the filling, and three steps.
         self._steps: deque[tuple[float, ...]] = deque(maxlen=_STEPS)
         self._ectopics_s: deque[float] = deque()
@@ -52,7 +52,7 @@ class RhythmWatch:
 
     def update(self, reading: Reading) -> Event | None:
         if reading.status not in (Status.OK, Status.SEARCHING) or reading.bridged:
-            self._sound.clear()
+            self._clean.clear()
             return None
         # The more uneven the beats, the more often the rate is withheld, so the last one serves.
         self._pulse_bpm = reading.pulse_bpm or self._pulse_bpm
@@ -68,21 +68,21 @@ class RhythmWatch:
         return event
 
     def _take(self, beat: Beat) -> None:
-        times_s, heights, sound = self._times_s, self._heights, self._sound
+        times_s, heights, clean = self._times_s, self._heights, self._clean
         times_s.append(beat.time_s)
         heights.append(beat.height)
-        sound.append(beat.accepted and beat.height > 0)
-        if len(sound) < 5:
+        clean.append(beat.accepted and beat.height > 0)
+        if len(clean) < 5:
             return
         a, b, c, d, e = times_s
         first, second, third, last = intervals_s = b - a, c - b, d - c, e - d
-        if all(sound):
+        if all(clean):
             steps = math.log(second / first), math.log(third / second), math.log(last / third)
             filling = math.log(heights[4] / heights[3]) * math.copysign(1, steps[2])
             self._steps.append((beat.time_s, abs(steps[2]), last, filling, *steps))
-        # An ectopic beat has a shape of its own, so only its neighbours need be sound.
-        if self._pulse_bpm and sound[1] and sound[3] and sound[4]:
-            hidden = all(sound) and _hides_a_beat(intervals_s, heights)
+        # An ectopic beat has a shape of its own, so only its neighbours need be clean.
+        if self._pulse_bpm and clean[1] and clean[3] and clean[4]:
+            hidden = all(clean) and _hides_a_beat(intervals_s, heights)
             if hidden or _is_early(intervals_s, heights, 60 / self._pulse_bpm, self._unevenness):
                 self._ectopics_s.append(c)
 

@@ -43,12 +43,12 @@ class Tracks:
         _advance(self._columns, self._last_second, reading.absorbance, coefficients, _REGIONS)
         self._columns[BRIDGED, -1] = reading.bridged
         for beat in reading.beats:
-            sound = beat.accepted and reading.status is not Status.MOTION
+            clean = beat.accepted and reading.status is not Status.MOTION
             column = int(beat.time_s) - self._t
-            if sound and -SPAN_S <= column < 0:
+            if clean and -SPAN_S <= column < 0:
                 self._columns[HEIGHT, column] = beat.height
                 self._columns[INTERVAL, column] = beat.time_s - self._beat_s
-            self._beat_s = beat.time_s if sound else np.nan
+            self._beat_s = beat.time_s if clean else np.nan
 
     def between(self, start_s: float, end_s: float) -> Signal:
         """The columns of those seconds that are still held."""

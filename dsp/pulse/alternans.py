@@ -7,7 +7,7 @@ upstroke is as sharp as its neighbours'.
 import math
 
 from dsp.kernel import kernel
-from dsp.pulse.beats import TIME
+from dsp.pulse.beats import Upstrokes
 from dsp.reading import RATE_HZ, Signal
 
 _MIDWAY = 0.025 * RATE_HZ  # samples: about the jitter of a steepest point
@@ -17,16 +17,16 @@ _SHARE, _LEAST_CYCLES = 0.5, 3  # it must be so in half of the window's cycles
 
 
 @kernel
-def alternates(beats: Signal, upstrokes: Signal, slope: Signal) -> bool:
-    """Whether a weak beat lies between these beats. Both are tables of upstrokes."""
+def alternates(beats: Upstrokes, upstrokes: Upstrokes, slope: Signal) -> bool:
+    """Whether a weak beat lies between these beats."""
     found = k = 0
     for b in range(len(beats) - 1):
-        first, last = beats[b, TIME], beats[b + 1, TIME]
+        first, last = beats[b]["time"], beats[b + 1]["time"]
         middle, reach = (first + last) / 2, int((last - first) / 4)
-        while upstrokes[k, TIME] < middle - _MIDWAY:
+        while upstrokes[k]["time"] < middle - _MIDWAY:
             k += 1
-        strong, weak = int(first + 0.5), int(upstrokes[k, TIME] + 0.5)
-        if upstrokes[k, TIME] > middle + _MIDWAY or strong <= reach:
+        strong, weak = int(first + 0.5), int(upstrokes[k]["time"] + 0.5)
+        if upstrokes[k]["time"] > middle + _MIDWAY or strong <= reach:
             continue
         xx = xy = yy = 1e-150
         for i in range(1 - reach, reach):

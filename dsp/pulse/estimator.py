@@ -1,18 +1,22 @@
 """The rule that turns a belief into a reading, or into the reason for none."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from dsp.kernel import kernel
-from dsp.product import Floats
-from dsp.pulse import beats
+from dsp.network import Floats, Weights
+from dsp.pulse import beats, network
 from dsp.pulse.alternans import alternates
-from dsp.pulse.cell import Belief, Cell, shipped_weights
-from dsp.pulse.evidence import PROMINENT, WINDOW, Evidence, View
-from dsp.pulse.grid import BPM
+from dsp.pulse.beats import Upstrokes
+from dsp.pulse.detectors import column_of
+from dsp.pulse.features import WAVES, FeatureExtractor, inputs_of
+from dsp.pulse.grid import BPM, at_multiple
+from dsp.pulse.network import Belief
 from dsp.pulse.saturation import Saturation
+from dsp.pulse.window import WINDOW, batches, trailing, windows_of
 from dsp.reading import RATE_HZ, Signal, Status
 
 RIGHT_BPM = 5  # `quality` is the probability that the rate is this near
@@ -23,7 +27,9 @@ _SHORTEST_S = 4  # of signal: under this, any two bumps pass for beats
 # A model must not be what makes a number go away, so plain limits stand after it.
 _QUIET, _QUIET_S = 0.4, 4  # the signal has been under this share of the pulse, without beats
 _STOPPED_S = 7  # and after so long of that, the pulse has stopped
-_UNSEEN_S = 20  # neither beats nor a line at the rate have been seen for so long
+_UNSEEN_S = 20  # neither beats nor a spectral peak at the rate have been seen for so long
+_PROMINENT = 0.35  # a peak of about twice the amplitude of the spectrum around it
+_ALIKE_RUN, _OVERDUE_PERIODS = 0.85, 1.5  # noise gives a few upstrokes, but not such a run
 _RECENT = int(2.5 * RATE_HZ)  # quiet is judged over one of the slowest beats
 
 _STEPS_BPM = np.gradient(BPM)
@@ -33,13 +39,25 @@ _NEAR = np.clip((_REACH_BPM - np.abs(BPM - BPM[:, None])) / _STEPS_BPM + 0.5, 0,
 _SAME_BPM = 0.4 * _REACH_BPM  # counted beats this near the belief say the same, and more exactly
 
 
+class View(NamedTuple):
+    """What the rule sees of one second's window."""
+
+    holes: Signal  # not zero where a sample is missing
+    waves: Signal  # a row for each channel
+    slopes: Signal
+    upstrokes: Upstrokes
+    prominence: Signal  # of the spectral peaks, by wave and rate
+    tall_bpm: float  # the rate of the tall upstrokes
+    beating: bool  # the last few seconds hold a run of beats, however small they have become
+
+
 class Estimate(NamedTuple):
     status: Status
     withheld: str | None = None  # why there is no rate, in words
     view: View | None = None
     belief: Belief | None = None
-    beats: Signal | None = None  # a table of the window's beats
-    sound_beats: bool = False  # they are the heart's
+    beats: Upstrokes | None = None
+    clean_beats: bool = False  # they are the heart's
     bpm: float | None = None
     quality: float = 0.0
     height: float | None = None
@@ -47,7 +65,8 @@ class Estimate(NamedTuple):
 
 
 class Estimator:
-    def __init__(self, averaging_s: float) -> None:
+    def __init__(self, averaging_s: float, weights: Weights | None = None) -> None:
+        self._weights = weights or network.shipped_weights()
         self._averaging_s = averaging_s
         self._longest = max(WINDOW, round(averaging_s * RATE_HZ))
         self._pulse_rms = 0.0  # of its slope, as it was while shown and still
@@ -56,23 +75,32 @@ class Estimator:
 
     def interrupt(self) -> None:
         """A second without signal has passed. Only that there was a pulse is remembered."""
-        self._evidence, self._cell = Evidence(), Cell(shipped_weights())
+        self._extractor, self._state = FeatureExtractor(), network.State()
         self._saturation = Saturation(self._averaging_s)
         self._quiet_s = self._unseen_s = 0
-        self._before: list[Signal] = []  # the last window, if there is one
+        self._history: list[Signal] = []  # the last window, if there is one
 
     def update(self, seconds: list[Signal], fastest_bpm: float) -> list[Estimate]:
         """Take the next unbroken seconds. Each has a row that marks holes, then the channels."""
         if not seconds:
             return []
-        joined = np.concatenate(self._before + seconds, 1)
-        first = joined.shape[1] - (len(seconds) - 1) * RATE_HZ
-        ends = range(first, joined.shape[1] + 1, RATE_HZ)
-        windows = [joined[:, max(end - self._longest, 0) : end] for end in ends]
-        self._before = windows[-1:]
-        views = [self._evidence.update(window) for window in windows]
-        beliefs = [self._cell.update(view) for view in views]
-        return [self._judge(*one, fastest_bpm) for one in zip(windows, views, beliefs, strict=True)]
+        windows = trailing(np.concatenate(self._history + seconds, 1), len(seconds), self._longest)
+        self._history = windows[-1:]
+        seen = [one for rows in batches(windows) for one in self._look(rows)]
+        return [self._judge(w, *one, fastest_bpm) for w, one in zip(windows, seen, strict=True)]
+
+    def _look(self, rows: Signal) -> Iterator[tuple[View, Belief]]:
+        windows = windows_of(rows)
+        features, counts = self._extractor.features(windows), windows.counts
+        recent, tall = column_of("recent"), column_of("tall")
+        beating = (counts.likeness > _ALIKE_RUN) & (counts.overdue < _OVERDUE_PERIODS)
+        signals = rows[:, 0], rows[:, 1:], windows.slopes, windows.upstrokes
+        views = map(View, *signals, features["prominence"], counts.bpm[:, tall], beating[:, recent])
+        encoded = network.encode(np, self._weights, inputs_of(features))
+        for view, *inputs in zip(views, *encoded, strict=True):
+            self._state, chances, moving = network.step(np, self._weights, self._state, *inputs)
+            no_pulse, moving = float(chances[-1]), 0.5 + 0.5 * math.tanh(moving / 2)
+            yield view, Belief(self._state.belief, no_pulse, moving)
 
     def _judge(self, window: Signal, view: View, belief: Belief, fastest_bpm: float) -> Estimate:
         moving, slope = belief.moving > 0.5, view.slopes[0]
@@ -89,8 +117,8 @@ class Estimator:
         recent = slope[-_RECENT:]
         rms = math.sqrt(recent.dot(recent) / _RECENT)
         quiet = rms < _QUIET * self._pulse_rms
-        self._quiet_s = self._quiet_s + 1 if quiet and not beats.still_coming(view.counts) else 0
-        self._unseen_s = 0 if alike or view.prominence(best) > PROMINENT else self._unseen_s + 1
+        self._quiet_s = self._quiet_s + 1 if quiet and not view.beating else 0
+        self._unseen_s = 0 if alike or _has_peak(view.prominence, best) else self._unseen_s + 1
         stopped = self._quiet_s >= _QUIET_S
         if len(slope) < _SHORTEST_S * RATE_HZ:
             withheld = "there is too little unbroken signal"
@@ -105,14 +133,14 @@ class Estimator:
         elif not moving and alternates(found, view.upstrokes, slope):
             withheld = "weak beats may lie between the strong ones"
         # Sampled too slowly, a pulse seems slower, but its tall upstrokes can still be counted.
-        elif max(bpm, view.counts.item(0, beats.RATE)) > fastest_bpm:
+        elif max(bpm, view.tall_bpm) > fastest_bpm:
             withheld = "the rate is too fast for this sample rate"
         else:
             withheld = None
         if withheld:
             self._saturation.withhold()
-            sound = not moving and not stopped and belief.no_pulse < 1 - _CERTAIN
-            return Estimate(self._status(belief, quiet), withheld, view, belief, found, sound)
+            clean = not moving and not stopped and belief.no_pulse < 1 - _CERTAIN
+            return Estimate(self._status(belief, quiet), withheld, view, belief, found, clean)
 
         self._lost = False
         if not self._pulse_rms or (counted and not moving and not self._quiet_s):
@@ -121,8 +149,8 @@ class Estimator:
         if len(view.waves) > 1:
             ratio = self._saturation.update(window[1:], view.slopes, bpm, belief.moving)
             status = Status.LOW_PERFUSION if ratio is None and not moving else status
-        sound = counted or not moving
-        return Estimate(status, None, view, belief, found, sound, bpm, quality, height, ratio)
+        clean = counted or not moving
+        return Estimate(status, None, view, belief, found, clean, bpm, quality, height, ratio)
 
     def _status(self, belief: Belief, quiet: bool) -> Status:
         """Of a second without a rate."""
@@ -135,6 +163,12 @@ class Estimator:
         if belief.moving > 0.5:
             return Status.MOTION
         return Status.LOW_PERFUSION if quiet else Status.SEARCHING
+
+
+def _has_peak(prominence: Signal, rate: int) -> bool:
+    """Whether one of this rate's harmonics stands out in either wave, or the first in the long."""
+    peaks = [("ir_long", 1), *((wave, k) for wave in ("ir", "residual") for k in (1, 2, 3))]
+    return any(prominence[WAVES.index(w), at_multiple(k)][rate] > _PROMINENT for w, k in peaks)
 
 
 @kernel

@@ -4,12 +4,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from dsp.pulse.beats import FOOT, GOOD_LIKENESS, LIKENESS, PEAK, TIME, find_beats, summary
-from dsp.pulse.cell import Belief
+from dsp.pulse.beats import GOOD_LIKENESS, Upstrokes, find_beats, summary
 from dsp.pulse.estimator import Estimate
 from dsp.pulse.grid import MAX_BPM, MIN_BPM
+from dsp.pulse.network import Belief
 from dsp.pulse.shape import Candidate, choose_heart, find_candidates
-from dsp.pulse.sine import refine_rate, sine_ratio, split, template_ratio
+from dsp.pulse.sine import refine_rate, regression, sine_ratio, template_ratio
 from dsp.pulse.spectrum import spectrum_of
 from dsp.reading import RATE_HZ, Signal
 from dsp.wavelet.morlet import log_frequencies
@@ -23,7 +23,7 @@ _EVEN = 0.05  # an interval this close to the usual one is regular
 
 @dataclass(frozen=True)
 class Judged:
-    """A line of the spectrum, and its wave after narrow-band filtering."""
+    """A spectral peak, and its wave after narrow-band filtering."""
 
     bpm: float
     prominence: float  # power over the noise around it
@@ -73,12 +73,12 @@ def explain(estimate: Estimate) -> Explanation:
 
     ir, red = slopes
     along = [np.abs(p.coefficients[ridge.rows, np.arange(len(ridge.rows))]) for p in planes]
-    line = np.abs(spectra[:, round(bpm)])
+    peak = np.abs(spectra[:, round(bpm)])
     with np.errstate(all="ignore"):
         ratios = {
             "beats": _beat_ratio(view.waves, beats),
-            "slope": split(ir, red)[1],
-            "spectrum": line[1] / line[0],
+            "slope": regression(ir, red)[1],
+            "spectrum": peak[1] / peak[0],
             "sine": sine_ratio(ir, red, refined),
             "template": template_ratio(ir, red, slope, refined),
             "ridge": np.median(along[1] / along[0]),
@@ -89,15 +89,15 @@ def explain(estimate: Estimate) -> Explanation:
 
 
 def _judge(slopes: Signal, candidate: Candidate, is_heart: bool) -> Judged:
-    gaps = np.diff(find_beats(candidate.curvature.cumsum().cumsum())[:, TIME])
+    gaps = np.diff(find_beats(candidate.curvature.cumsum().cumsum())["time"])
     regularity = float(np.mean(np.abs(gaps / np.median(gaps) - 1) < _EVEN)) if len(gaps) else 0.0
     bpm = float(candidate.bpm)
     ratio = sine_ratio(slopes[0], slopes[1], bpm) if len(slopes) > 1 else None
     return Judged(bpm, candidate.prominence, candidate.shape, regularity, ratio, is_heart)
 
 
-def _beat_ratio(waves: Signal, beats: Signal) -> float:
+def _beat_ratio(waves: Signal, beats: Upstrokes) -> float:
     """From each good beat's peak and trough."""
-    beats = beats[beats[:, LIKENESS] >= GOOD_LIKENESS]
-    rises = waves[:, beats[:, PEAK].astype(int)] - waves[:, beats[:, FOOT].astype(int)]
+    beats = beats[beats["likeness"] >= GOOD_LIKENESS]
+    rises = waves[:, beats["peak"]] - waves[:, beats["foot"]]
     return float(np.median(rises[1] / rises[0])) if len(beats) else np.nan

@@ -6,13 +6,13 @@ import numpy as np
 
 from dsp.pulse.beats import slopes_of
 from dsp.pulse.ratio import RatioTracker
-from dsp.pulse.sine import refine_rate, sine_ratio, split, whole_cycles
+from dsp.pulse.sine import refine_rate, regression, sine_ratio, whole_cycles
 from dsp.pulse.spectrum import spectrum_of, taper
 from dsp.reading import RATE_HZ, Signal
 
 _WINDOW = 8 * RATE_HZ  # of the spectrum
 _STILL = 0.3  # the probability of a movement under which the plain fit is trusted
-_NOISIEST = 0.15  # stray red over the pulse, per root of a second: about one point of SpO2
+_NOISIEST = 0.15  # the residual over the pulse, per root of a second: about one point of SpO2
 _WIDEST_SPREAD = 0.15  # under four points of SpO2
 _MOST_GROWTH = 1.6  # a pulse that seems to have grown more has a movement on top of it
 _LEAST_GROWTH = 0.45  # the tracker knows no smaller pulse, so it must start again
@@ -51,8 +51,8 @@ class Saturation:
         length = max(self._length, round(60 * RATE_HZ / bpm) + 1)
         slopes = slopes_of(whole_cycles(waves[:, -length:], bpm))
         ir, red = slopes[0], slopes[1]
-        rms, _, stray = split(ir, red)
-        if stray > _NOISIEST * rms * (len(ir) / RATE_HZ) ** 0.5:
+        rms, _, residual = regression(ir, red)
+        if residual > _NOISIEST * rms * (len(ir) / RATE_HZ) ** 0.5:
             return None
         return sine_ratio(ir, red, refine_rate(ir, bpm, min(2.0, bpm / 16)))
 
@@ -74,7 +74,7 @@ class Saturation:
 
 
 def _calmed(slopes: Signal) -> Signal:
-    """With the calm moments turned up and the bursts down. A steady line keeps its size."""
+    """With the calm moments turned up and the bursts down. A steady sinusoid keeps its size."""
     burst, whole = taper(_BURST), taper(slopes.shape[1])
     power = np.convolve(slopes[0] ** 2, burst, "same") / np.convolve(whole > 0, burst, "same")
     gain = 1 / (power + power.min() + 1e-60)

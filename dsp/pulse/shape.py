@@ -1,6 +1,6 @@
 """Telling the heart from a movement by shape.
 
-Each line of the spectrum is rebuilt with its harmonics alone. A heartbeat's second derivative
+Each spectral peak is rebuilt with its harmonics alone. A heartbeat's second derivative
 falls from its a wave to its b wave further than it moves anywhere else; a sinusoid's or a tap's
 does not.
 """
@@ -17,7 +17,7 @@ from dsp.wavelet import morlet
 
 Bins = NDArray[np.complex128]
 
-_LINES = 3
+_PEAKS = 3
 _HARMONICS = 4
 _SAME_BPM = 7.5  # one bin of an 8 s window
 _CROSS_CHECK_SCALES_S = morlet.scales_s(np.geomspace(0.5, 12, 30), morlet.SHARP_IN_TIME)
@@ -40,16 +40,16 @@ class Candidate:
 
 
 def find_candidates(slope: Signal, previous_bpm: float) -> list[Candidate]:
-    """The strongest lines that are not each other's harmonics, and the previous rate."""
+    """The strongest peaks that are not each other's harmonics, and the previous rate."""
     spectrum = spectrum_of(slope)
     standing = prominence(spectrum)
     height = np.abs(spectrum[: MAX_BPM + 2]) / np.maximum(np.arange(MAX_BPM + 2), 1)
     inner = height[MIN_BPM:-1]
     peaks = (inner > height[MIN_BPM - 1 : -2]) & (inner >= height[MIN_BPM + 1 :])
-    lines = MIN_BPM + np.flatnonzero(peaks & (standing[MIN_BPM : MAX_BPM + 1] > _LEAST_PROMINENCE))
+    clear = MIN_BPM + np.flatnonzero(peaks & (standing[MIN_BPM : MAX_BPM + 1] > _LEAST_PROMINENCE))
     rates: list[int] = []
-    for bpm in lines[np.argsort(-height[lines])].tolist():
-        if len(rates) < _LINES and not any(is_harmonic(bpm, other) for other in rates):
+    for bpm in clear[np.argsort(-height[clear])].tolist():
+        if len(rates) < _PEAKS and not any(is_harmonic(bpm, other) for other in rates):
             rates.append(bpm)
     if previous_bpm and all(abs(previous_bpm - bpm) > _SAME_BPM for bpm in rates):
         rates.append(round(previous_bpm))
@@ -73,7 +73,7 @@ def is_harmonic(bpm: float, fundamental_bpm: float) -> bool:
 
 
 def choose_heart(candidates: list[Candidate]) -> Candidate | None:
-    """The one clear line that is shaped like a heart. Of two, both tests must pick the same."""
+    """The one clear peak that is shaped like a heart. Of two, both tests must pick the same."""
     hearts = [
         c
         for c in candidates
@@ -99,7 +99,7 @@ def scales_won(first: Candidate, second: Candidate) -> float:
 def _harmonics(bins: Bins, bin_bpm: float, bpm: float) -> Bins:
     """The slope's spectrum with only this rate's harmonics left in it.
 
-    None may be larger in the wave than the fundamental: that would be another rhythm's line.
+    None may be larger in the wave than the fundamental: that would be another rhythm's peak.
     """
     kept = np.zeros_like(bins)
     fundamental = 0.0
@@ -107,23 +107,19 @@ def _harmonics(bins: Bins, bin_bpm: float, bpm: float) -> Bins:
         centre = round(harmonic * bpm / bin_bpm)
         if centre + 1 >= len(bins):
             break
-        size = max(abs(bins[centre - 1]), abs(bins[centre]), abs(bins[centre + 1])) / harmonic
+        around = slice(centre - 1, centre + 2)
+        size = np.abs(bins[around]).max() / harmonic
         fundamental = fundamental or size
-        for i in range(centre - 1, centre + 2):
-            kept[i] = bins[i] * min(fundamental / (size + 1e-300), 1.0)
+        kept[around] = bins[around] * min(fundamental / (size + 1e-300), 1.0)
     return kept
 
 
 def _cardiac_share(curvature: Signal, period: float) -> float:
     """Cardiac beats over the beats expected, leaving out the tapered ends."""
     first, last = len(curvature) // 8, len(curvature) * 7 // 8
-    times, levels = np.empty(len(curvature)), np.empty(len(curvature))
-    n = 0
-    for i in range(1, len(curvature) - 1):
-        if (curvature[i] - curvature[i - 1]) * (curvature[i + 1] - curvature[i]) < 0:
-            times[n], levels[n] = i, curvature[i]
-            n += 1
-    cardiac = 0
+    steps = np.diff(curvature)
+    times = np.flatnonzero(steps[1:] * steps[:-1] < 0) + 1
+    levels, n, cardiac = curvature[times], len(times), 0
     for a in range(1, n - 2):
         if first <= times[a] < last:
             other = abs(levels[a] - levels[a - 1])

@@ -1,4 +1,4 @@
-"""The sine saturation transform: the rate that leaves least, and the ratio of colours there."""
+"""The sine saturation transform: the rate that fits best, and the ratio of colours there."""
 
 import math
 
@@ -66,12 +66,9 @@ def whole_cycles(waves: Signal, bpm: float) -> Signal:
     return waves[:, -round(max(waves.shape[1] // period, 1) * period) :]
 
 
-@kernel
-def split(ir: Signal, red: Signal) -> tuple[float, float, float]:
-    """Infrared's rms, red's slope against it, and the rms of the red left unexplained."""
-    xx = xy = yy = 1e-200
-    for i in range(len(ir)):
-        xx, xy, yy = xx + ir[i] * ir[i], xy + ir[i] * red[i], yy + red[i] * red[i]
+def regression(ir: Signal, red: Signal) -> tuple[float, float, float]:
+    """Infrared's rms, red's slope against it, and the rms of the residual."""
+    xx, xy, yy = float(ir @ ir) + 1e-200, float(ir @ red), float(red @ red)
     return math.sqrt(xx / len(ir)), xy / xx, math.sqrt(max(yy - xy * (xy / xx), 0.0) / len(ir))
 
 

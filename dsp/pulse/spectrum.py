@@ -28,7 +28,7 @@ def spectrum_of(slopes: Signal) -> Spectrum:
 def prominence(spectrum: Spectrum) -> Signal:
     """Each bin's power over the noise around it, which averages 1 where there is only noise."""
     power, bins = np.abs(spectrum) ** 2 + 1e-200, np.arange(len(spectrum))
-    # A mean of fourth roots hardly feels a line; 1.48 makes it unbiased for noise.
+    # A mean of fourth roots hardly feels a peak; 1.48 makes it unbiased for noise.
     roots = np.append(0.0, np.cumsum(power**0.25))
     low, high = np.clip([bins - _AROUND_BPM, bins + _AROUND_BPM], 15, len(bins))
     return np.asarray(power / (1.48 * ((roots[high] - roots[low]) / (high - low)) ** 4))

@@ -13,6 +13,12 @@ import pytest
 from drivers.mock.finger import record
 from drivers.mock.scenarios import Scenario, between
 from dsp import Oximeter
+from dsp.breathing import features as breathing
+from dsp.breathing.modulations import BeatTable
+from dsp.breathing.rate import stretches_of
+from dsp.pulse import features as pulse
+from dsp.pulse import window
+from dsp.resample import Resampler
 
 PINNED = Path(__file__).with_name("pinned.npz")
 RATE_HZ, DURATION_S = 50, 100
@@ -28,21 +34,35 @@ FEATURES_AT_S = (3, 42, 60, 84)  # the features of every second would make a lar
 
 
 def observed(counts):
-    oximeter, seen = Oximeter(RATE_HZ), {}
+    oximeter, readings, seen = Oximeter(RATE_HZ), [], {}
     for second in np.split(counts, DURATION_S, axis=1):
         (reading,) = oximeter.push(*second)
+        readings.append(reading)
         belief = oximeter.explain().belief
         now = {name: getattr(reading, name) for name in READINGS}
         now |= {"belief": belief.rates, "no_pulse": belief.no_pulse, "moving": belief.moving}
         now |= {"status": str(reading.status), "events": len(reading.events)}
         now |= {"beats_s": [beat.time_s for beat in reading.beats], "breaths_s": reading.breaths_s}
-        if reading.t in FEATURES_AT_S:
-            view, rows = oximeter._latest.view, oximeter.breathing._rows
-            now |= {"pulse_per_rate": view.at_rate, "pulse_overall": view.overall}
-            now |= {"pulse_peaks": view.lines} | ({} if rows is None else {"breathing": rows})
         for name, value in now.items():
             seen.setdefault(name, []).extend(np.ravel(np.nan if value is None else value))
-    return {name: np.array(values) for name, values in seen.items()}
+    seen |= pulse_inputs(counts) | breathing_inputs(readings)
+    return {name: np.ravel(values) for name, values in seen.items()}
+
+
+def pulse_inputs(counts):
+    seconds = Resampler(RATE_HZ, "light").push(counts.astype(float), False, None)
+    rows, extractor = np.hstack([second.rows for second in seconds]), pulse.FeatureExtractor()
+    each = (window.windows_of(x[None]) for x in window.trailing(rows, DURATION_S))
+    inputs = [pulse.inputs_of(extractor.features(windows)) for windows in each]
+    names = pulse.Inputs._fields
+    return {f"pulse_{x}": [getattr(inputs[t - 1], x) for t in FEATURES_AT_S] for x in names}
+
+
+def breathing_inputs(readings):
+    stretches = stretches_of(BeatTable(), readings[: max(FEATURES_AT_S)])
+    features, _ = breathing.FeatureExtractor().features(stretches, RATE_HZ)
+    wanted = [stretch.now_s in FEATURES_AT_S for stretch in stretches]
+    return {"breathing": breathing.FEATURES.inputs(features, len(stretches))[wanted]}
 
 
 @pytest.mark.parametrize("finger", FINGERS)

@@ -10,15 +10,15 @@ from matplotlib.ticker import NullLocator
 from numpy.typing import ArrayLike
 
 from dsp import Status
-from dsp.breathing import WAYS
+from dsp.breathing import MODULATIONS
 from dsp.inspection import LINE_FREQUENCIES_HZ, Inspection
 from dsp.pulse.grid import BPM, MAX_BPM, MIN_BPM
 from dsp.wavelet import ridge_points
 from ui.plots import style
 
 _RATE_TICKS = (4, 8, 15, 30, 60, 120, 240, 480)
-# The four wavelet ways and the mirrored stroke have a mark each; single beat features share one.
-_WAY_MARKS = {
+# The wavelets' modulations and the mirrored stroke have a mark each; beat features share one.
+_MARKS = {
     "band": ("own band", "o", style.SPO2),
     "phase": ("phase alignment", "s", style.IR),
     "frequency": ("frequency modulation", "^", style.RED),
@@ -40,7 +40,7 @@ def inspect_figure(inspection: Inspection) -> Figure:
         _scalogram: 1.7,
         _phase: 1,
         _lines: 1,
-        _ways: 1.3,
+        _modulations: 1.3,
     }
     timed = upper.subplots(len(panels), 1, sharex=True, height_ratios=list(panels.values()))
     for draw, axes in zip(panels, timed, strict=True):
@@ -54,9 +54,9 @@ def inspect_figure(inspection: Inspection) -> Figure:
 def _heading(inspection: Inspection) -> str:
     last = inspection.seconds[-1].reading
     vitals = {"SpO2": last.spo2, "pulse": last.pulse_bpm, "respiration": last.resp_bpm}
-    said = ", ".join(f"{name} {'–' if v is None else f'{v:.1f}'}" for name, v in vitals.items())
+    found = ", ".join(f"{name} {'–' if v is None else f'{v:.1f}'}" for name, v in vitals.items())
     name = "".join(c if c.isprintable() else "?" for c in inspection.name[:40])
-    return f"{name} (replayed). At {last.t} s the device said: {said} ({_words(last.status)})"
+    return f"{name} (replayed). At {last.t} s the device found: {found} ({_words(last.status)})"
 
 
 def _words(status: Status) -> str:
@@ -238,7 +238,7 @@ def _lines(axes: Axes, inspection: Inspection) -> None:
     _legend(axes)
 
 
-def _ways(axes: Axes, inspection: Inspection) -> None:
+def _modulations(axes: Axes, inspection: Inspection) -> None:
     seconds = inspection.seconds
     shown = np.array([second.reading.resp_bpm for second in seconds], float)
     axes.plot(
@@ -247,14 +247,14 @@ def _ways(axes: Axes, inspection: Inspection) -> None:
         color=style.INK,
         lw=2,
         zorder=3,
-        label="the poll: rate shown",
+        label="their fusion: rate shown",
     )
-    for i, mark in enumerate([*_WAY_MARKS.values(), _FEATURE_MARK]):
+    for i, mark in enumerate([*_MARKS.values(), _FEATURE_MARK]):
         points = [
-            (second.reading.t - 0.15 * i, said.rate_bpm, 30 * said.confidence)  # side by side
+            (second.reading.t - 0.15 * i, found.rate_bpm, 30 * found.confidence)  # side by side
             for second in seconds
-            for way, said in second.ways.items()
-            if _WAY_MARKS.get(way, _FEATURE_MARK) == mark
+            for name, found in second.modulations.items()
+            if _MARKS.get(name, _FEATURE_MARK) == mark
         ]
         label, marker, colour = mark
         x, y, size = np.reshape(points, (-1, 3)).T
@@ -263,7 +263,7 @@ def _ways(axes: Axes, inspection: Inspection) -> None:
     _shade(axes, inspection, [second.no_resp_reason for second in seconds])
     _rate_axis(axes, 3.3, 90)
     axes.set_title(
-        "Respiration by each way: a larger mark is surer (grey where the rate is withheld)"
+        "Respiration by each modulation: a larger mark is surer (grey where the rate is withheld)"
     )
     _legend(axes)
 
@@ -328,15 +328,17 @@ def _ratios(axes: Axes, inspection: Inspection) -> None:
 
 def _votes(axes: Axes, inspection: Inspection) -> None:
     last = inspection.seconds[-1]
-    axes.set_title(f"Each way's respiration at {inspection.to_s} s")
-    if not last.ways:
-        _nothing(axes, "no way sees a rhythm")
+    axes.set_title(f"Each modulation's rate at {inspection.to_s} s")
+    if not last.modulations:
+        _nothing(axes, "no modulation shows a rhythm")
         return
-    ways = [*_WAY_MARKS, *(way for way in WAYS if way not in _WAY_MARKS)]
-    said = [last.ways.get(way) for way in ways]
-    colours = [_WAY_MARKS.get(way, _FEATURE_MARK)[2] for way in ways]
-    bars = axes.barh(ways, [one.rate_bpm if one else 0 for one in said], 0.6, color=colours)
-    labels = [f"{one.rate_bpm:.1f} ({one.confidence:.2f})" if one else "no opinion" for one in said]
+    names = [*_MARKS, *(name for name in MODULATIONS if name not in _MARKS)]
+    found = [last.modulations.get(name) for name in names]
+    colours = [_MARKS.get(name, _FEATURE_MARK)[2] for name in names]
+    bars = axes.barh(names, [one.rate_bpm if one else 0 for one in found], 0.6, color=colours)
+    labels = [
+        f"{one.rate_bpm:.1f} ({one.confidence:.2f})" if one else "no estimate" for one in found
+    ]
     axes.bar_label(bars, labels, padding=3, size=8)
     axes.set(xlabel="breaths a minute (and confidence)")
     axes.margins(x=0.4)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from device.files.safe import printable
 from device.monitor.update import row
 from dsp import RATE_HZ
-from dsp.inspection import LINE_FREQUENCIES_HZ, Inspection, Second
+from dsp.inspection import LINE_FREQUENCIES_HZ, InspectedSecond, Inspection
 from dsp.pulse.grid import BPM
 from dsp.wavelet import Ridge
 from ui.alarm_view import AlarmView
@@ -78,8 +78,8 @@ def as_text(inspection: Inspection) -> str:
     vitals = {"SpO2": reading.spo2, "pulse": reading.pulse_bpm, "respiration": reading.resp_bpm}
     accepted = sum(beat.accepted for beat in beats)
     candidates = (
-        f"{line.bpm:.0f} (shape {line.shape:.2f}{', heart' if line.is_heart else ''})"
-        for line in why.candidates
+        f"{peak.bpm:.0f} (shape {peak.shape:.2f}{', heart' if peak.is_heart else ''})"
+        for peak in why.candidates
     )
     facts = {
         "beats": f"{accepted} accepted, {len(beats) - accepted} rejected",
@@ -88,7 +88,7 @@ def as_text(inspection: Inspection) -> str:
         "pulse candidates": ", ".join(candidates) or "none",
         "pulse rates": _listed(why.rates_bpm, 1),
         "ratios R": _listed(why.ratios, 3),
-        "breathing rates": _listed({way: said.rate_bpm for way, said in last.ways.items()}, 1),
+        "breathing rates": _listed({name: x.rate_bpm for name, x in last.modulations.items()}, 1),
     }
     if withheld := _withheld(inspection.seconds):
         facts["no pulse shown"] = withheld
@@ -101,7 +101,7 @@ def as_text(inspection: Inspection) -> str:
     )
 
 
-def _withheld(seconds: list[Second]) -> str:
+def _withheld(seconds: list[InspectedSecond]) -> str:
     """Each run of seconds without a pulse, and its reason."""
     runs = []
     for reason, run in groupby(seconds, lambda second: second.no_pulse_reason):
@@ -112,7 +112,7 @@ def _withheld(seconds: list[Second]) -> str:
     return f"\n{'':18}".join(runs)
 
 
-def _second(second: Second) -> dict[str, Any]:
+def _second(second: InspectedSecond) -> dict[str, Any]:
     values = row(second.reading, AlarmView())
     del values["alarms"]
     return values | {
@@ -126,8 +126,8 @@ def _second(second: Second) -> dict[str, Any]:
         "breath_regularity": second.reading.breath_regularity,
         "no_resp_reason": second.no_resp_reason,
         "resp_ways": {
-            way: {"rate_bpm": round(said.rate_bpm, 1), "confidence": round(said.confidence, 2)}
-            for way, said in second.ways.items()
+            name: {"rate_bpm": round(one.rate_bpm, 1), "confidence": round(one.confidence, 2)}
+            for name, one in second.modulations.items()
         },
     }
 

@@ -13,7 +13,7 @@ from device.files.progress import blocks_with_progress
 from device.monitor.pipeline import Pipeline
 from drivers.block import Block, Flag
 from dsp import Oximeter, Reading
-from dsp.inspection import Inspection, Second, waves_of
+from dsp.inspection import InspectedSecond, Inspection, waves_of
 from dsp.pulse.explain import Explanation
 
 USUAL_SPAN_S, SHORTEST_SPAN_S, LONGEST_SPAN_S = 30, 2, 600
@@ -81,10 +81,10 @@ def gather(recording: Recording, method: Method, from_s: float, to_s: int) -> In
     )
 
 
-def _second(reading: Reading, oximeter: Oximeter, why: Explanation) -> Second:
+def _second(reading: Reading, oximeter: Oximeter, why: Explanation) -> InspectedSecond:
     reason = "there is no pulse" if reading.pulse_bpm is None else oximeter.breathing.latest.reason
-    ways = oximeter.breathing.opinions()
-    return Second(reading, ways, reason and str(reason), why.belief, why.withheld)
+    modulations = oximeter.breathing.by_modulation()
+    return InspectedSecond(reading, modulations, reason and str(reason), why.belief, why.withheld)
 
 
 def _readings(

@@ -45,15 +45,11 @@ def check_numba() -> Finding:
             "warn", "numba", f"not in use, so the same readings come more slowly; {cure}"
         )
 
-    from numba.core.caching import FunctionCache
-
-    try:
-        folder = FunctionCache(kernel.kernel).cache_path
-    except RuntimeError:
+    if (folder := kernel.cache_folder()) is None:
         cure = "set NUMBA_CACHE_DIR to a writable folder"
         return Finding("warn", "numba", f"has no cache, so every start compiles afresh; {cure}")
     found = f"version {metadata.version('numba')}, cache in {folder}"
-    if not any(Path(folder).glob("*.nbi")):
+    if not any(folder.glob("*.nbc")):
         found += "; it is empty, so the last check of the finger compiles, for minutes on a Pi Zero"
     return Finding("ok", "numba", found)
 

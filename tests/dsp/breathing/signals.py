@@ -40,9 +40,8 @@ def rates(seconds, start_s=0, end_s=None):
     return np.array([second.resp_bpm or np.nan for second in seconds[start_s:end_s]])
 
 
-def rates_by(way, seconds):
-    breathing = Breathing([way])
-    return np.array([breathing.update(second).rate_bpm or np.nan for second in seconds])
+def rates_by(modulation, seconds):
+    return np.array([one.rate_bpm or np.nan for one in Breathing([modulation]).update(seconds)])
 
 
 def breaths(seconds):

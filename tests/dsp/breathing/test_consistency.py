@@ -45,11 +45,11 @@ def test_ranks_are_those_of_sorting(values, share):
     assert consistency.ranked(array, share) == np.quantile(array, share, method="inverted_cdf")
 
 
-def test_forcing_tames_an_outlier_and_leaves_a_modulation_whole():
+def test_clipping_tames_an_outlier_and_leaves_a_modulation_whole():
     swing = np.sin(np.arange(50) * 1.3)
     values = swing.copy()
     values[20] = 100
-    consistency.force(values, 2.0)
+    consistency.clip_outliers(values, 2.0)
     assert values[20] < 2
     assert np.delete(values, 20) == pytest.approx(np.delete(swing, 20))
 

@@ -10,15 +10,15 @@ from hypothesis import strategies as st
 from drivers.mock.finger import record
 from drivers.mock.scenarios import SCENARIOS
 from dsp import Beat, Oximeter, Reading, Status
-from dsp.breathing import WAYS, Breathing
+from dsp.breathing import MODULATIONS, Breathing
 from tests.dsp.breathing.signals import ALL, breaths, pleth, rates, rates_by, readings, sine
 
-WAYS_BY_MODULATION = {
+BY_KIND = {
     "baseline": ["band", "phase", "foot", "peak"],
     "amplitude": ["amplitude", "stroke", "height", "slope"],
     "rate": ["frequency", "interval", "width"],
 }
-# At a slower pulse, a way that is read once a beat cannot tell 17 from the pulse less 17.
+# At a slower pulse, a modulation that is read once a beat cannot tell 17 from the pulse less 17.
 NO_ALIAS_BPM = 90
 
 
@@ -51,22 +51,21 @@ def test_any_rate_at_any_pulse_is_read_within_45_s(pulse_bpm, resp_bpm):
 
 
 @pytest.mark.parametrize("modulation", ALL)
-def test_each_way_alone_reads_its_own_kind_of_modulation(modulation):
-    assert sorted(way for ways in WAYS_BY_MODULATION.values() for way in ways) == sorted(WAYS)
+def test_each_modulation_alone_reads_its_own_kind(modulation):
+    assert sorted(name for names in BY_KIND.values() for name in names) == sorted(MODULATIONS)
     seconds = readings(pleth((sine(17), {modulation: ALL[modulation]}), pulse_bpm=NO_ALIAS_BPM))
     assert rates(seconds, 44) == pytest.approx(17, abs=0.5)
-    for way in WAYS_BY_MODULATION[modulation]:
-        assert rates_by(way, seconds)[44:] == pytest.approx(17, abs=0.5), way
+    for name in BY_KIND[modulation]:
+        assert rates_by(name, seconds)[44:] == pytest.approx(17, abs=0.5), name
 
 
-def test_each_way_gives_an_estimate_and_a_confidence():
+def test_each_modulation_gives_an_estimate_and_a_confidence():
     breathing = Breathing()
-    for second in readings(pleth((sine(17), ALL), duration_s=46)):
-        breathing.update(second)
-    for way in ("band", "phase", "frequency", "amplitude", "stroke"):
-        opinion = breathing.opinions()[way]
-        assert opinion.rate_bpm == pytest.approx(17, abs=1)
-        assert 0.5 < opinion.confidence <= 1
+    breathing.update(readings(pleth((sine(17), ALL), duration_s=46)))
+    for name in ("band", "phase", "frequency", "amplitude", "stroke"):
+        estimate = breathing.by_modulation()[name]
+        assert estimate.rate_bpm == pytest.approx(17, abs=1)
+        assert 0.5 < estimate.confidence <= 1
 
 
 @pytest.mark.parametrize("rate_hz", [15, 25, 100])
@@ -113,7 +112,7 @@ def test_breathing_faster_than_half_the_pulse_is_not_read_as_its_alias(pulse_bpm
 
 @pytest.mark.parametrize(("baseline_bpm", "other_bpm"), [(13, 20), (22, 14)])
 @pytest.mark.parametrize("other", ["amplitude", "rate"])
-def test_ways_that_disagree_give_the_baselines_rate_or_none(baseline_bpm, other_bpm, other):
+def test_modulations_that_disagree_give_the_baselines_rate_or_none(baseline_bpm, other_bpm, other):
     rhythms = (sine(baseline_bpm), {"baseline": 0.15}), (sine(other_bpm), {other: 0.08})
     assert right_or_none(rates(readings(pleth(*rhythms, pulse_bpm=90)), 30), baseline_bpm)
 
@@ -187,10 +186,10 @@ def test_alternating_beats_are_not_breathing():
 def test_a_new_finger_inherits_nothing():
     seconds = readings(pleth((sine(15), ALL)))
     breathing = Breathing()
-    assert [breathing.update(second) for second in seconds][-1].rate_bpm
-    assert breathing.update(Reading(61, Status.NO_FINGER)).rate_bpm is None
+    assert breathing.update(seconds)[-1].rate_bpm
+    assert breathing.update([Reading(61, Status.NO_FINGER)])[0].rate_bpm is None
     for t in range(62, 66):
-        assert breathing.update(replace(seconds[t - 61], t=t, beats=())).rate_bpm is None
+        assert breathing.update([replace(seconds[t - 61], t=t, beats=())])[0].rate_bpm is None
 
 
 @settings(max_examples=25)
@@ -206,12 +205,12 @@ def test_any_beats_on_any_signal_give_a_rate_in_range_or_none(seed, period_s, si
         times_s = beats_s[(beats_s >= t - 2) & (beats_s < t - 1)].tolist()
         beats = tuple(Beat(x, x - 0.1, x + 0.1, 0, 1, 1, 1, rng.random() < 0.97) for x in times_s)
         reading = Reading(t, Status.OK, beats=beats, bridged=rng.random() < 0.02, absorbance=second)
-        breath = breathing.update(reading)
+        (breath,) = breathing.update([reading])
         assert breath.rate_bpm is None or 3.6 <= breath.rate_bpm <= 63
         told_s += breath.times_s
     assert told_s == sorted(set(told_s))
 
 
-def test_an_unknown_way_is_refused():
+def test_an_unknown_modulation_is_refused():
     with pytest.raises(ValueError, match="band"):
         Breathing(["guess"])

@@ -62,6 +62,14 @@ def test_a_corrected_rate_corrects_the_pulse():
     assert_right_or_none(Oximeter(100).push(ir, red, rate_hz=103)[10:], "pulse_bpm", 200, 3)
 
 
+@pytest.mark.parametrize(("nominal_hz", "true_hz"), [(100, 15), (15, 100), (25, 26)])
+def test_a_corrected_rate_gives_every_reading_that_the_true_rate_gives(nominal_hz, true_hz):
+    red, ir = record(Scenario(pulse_bpm=110), 60, true_hz)
+    expected = read(red, ir, true_hz)
+    assert expected[-1].resp_bpm
+    assert Oximeter(nominal_hz).push(ir, red, rate_hz=true_hz) == expected
+
+
 @pytest.mark.parametrize("scale", [1e-6, 1, 1e6])
 def test_one_channel_in_any_unit_gives_a_pulse_and_no_saturation(scale):
     _, ir = record(Scenario(), 20)

@@ -4,8 +4,8 @@ import numpy as np
 
 from dsp import RATE_HZ
 from dsp.reading import Signal
-from training.pulse.chance import SAMPLES, SECONDS, T_S, Dice, filtered, smoothed
-from training.pulse.records import Pulse
+from training.records import Record
+from training.simulation.chance import SAMPLES, SECONDS, T_S, Dice, filtered, smoothed, trailing
 
 SLOWEST_BPM, FASTEST_BPM = 24, 258
 _ENDS_S = np.arange(1, SECONDS + 1)
@@ -29,59 +29,40 @@ def rate_course(dice: Dice, effort: Signal, exercise: bool) -> Signal:
             surges = dice.steps(15, dice.rng.random(60) * (np.arange(60) % 3 == 1), 2)
             bpm *= 1 + dice.between(-0.3, 0.6) * filtered(surges, "low", dice.scale(0.02, 0.2))
         if dice.chance(0.22):  # another rhythm takes over
-            others = (
-                np.array(
-                    [
-                        dice.scale(*((25, 50), (50, 130), (130, 245))[dice.rng.integers(3)])
-                        for _ in range(8)
-                    ]
-                )
-                / bpm[0]
-            )
+            ranges = np.array([(25, 50), (50, 130), (130, 245)])[dice.rng.integers(3, size=8)]
+            others = np.array([dice.scale(*one) for one in ranges]) / bpm[0]
             others[::2] = 1
             bpm *= dice.steps(70, others, dice.scale(0.1, 3) if dice.chance(0.7) else 25)
     bpm *= np.exp(dice.scale(0.003, 0.07) * dice.wander(0.003, dice.scale(0.01, 0.12)))
     return np.clip(bpm, SLOWEST_BPM, FASTEST_BPM)
 
 
-def replayed(dice: Dice, pulse: Pulse) -> tuple[Signal, Signal]:
-    """A stretch of a record with all its faults, faster or slower."""
-    speed = dice.scale(0.8, 1.25) if dice.chance(0.7) else 1.0
-    if pulse.templates and dice.chance(0.4):
-        speed = min(dice.scale(0.5, 2.3), FASTEST_BPM / np.nanmax(pulse.record.bpm))
-    speed = min(speed, (len(pulse.wave) - RATE_HZ) / SAMPLES)
-    start_s = dice.between(0, len(pulse.wave) / RATE_HZ - speed * SECONDS)
-    wave = np.interp((start_s + speed * T_S) * RATE_HZ, np.arange(len(pulse.wave)), pulse.wave)
-    reference = pulse.record.bpm
-    ends_s = start_s + speed * (_ENDS_S - 4) + 4  # the middles of the windows must agree
-    return wave, speed * np.interp(ends_s, np.arange(1, len(reference) + 1), reference)
+def replayed(dice: Dice, record: Record, speed: Signal) -> tuple[Signal, Signal, Signal]:
+    """A record with all its faults at a changing speed, and its pulse and respiration by second.
+
+    Where the record runs out, it starts again.
+    """
+    last, places = len(record.wave) - 1, np.cumsum(speed)
+    places = (places + dice.between(0, max(last - places[-1], 0))) % last
+    clock_s = places[RATE_HZ - 1 :: RATE_HZ] / RATE_HZ
+    known_s = np.arange(len(record.pulse_bpm)) + 1
+    # A reference is a mean over the time before it, so the middles of the windows must agree.
+    middles_s = np.interp(_ENDS_S - 4, _ENDS_S, clock_s)
+    pulse_bpm = trailing(speed, 8) * np.interp(middles_s + 4, known_s, record.pulse_bpm)
+    resp_bpm = trailing(speed, 1) * np.interp(clock_s + 16, known_s, record.resp_bpm, right=np.nan)
+    return np.interp(places, np.arange(last + 1), record.wave), pulse_bpm, resp_bpm
 
 
-def retimed(dice: Dice, pulse: Pulse, bpm: Signal) -> tuple[Signal, Signal]:
-    """A steady record, played at the speed that makes it follow `bpm`."""
-    reference = pulse.record.bpm
-    speed = bpm / np.nanmedian(reference)
-    last = len(pulse.wave) - 1
-    places = np.cumsum(speed)
-    places += dice.between(0, max(last - places[-1], 0))
-    own_bpm = np.interp(places / RATE_HZ + 4, np.arange(1, len(reference) + 1), reference)
-    # Where the record runs out it starts again, and the rate is unknown at the seam.
-    wave = np.interp(places % last, np.arange(last + 1), pulse.wave)
-    own_bpm[places > last] = np.interp(
-        places[places > last] % last / RATE_HZ + 4, np.arange(1, len(reference) + 1), reference
-    )
-    by_second = (own_bpm * speed).reshape(SECONDS, -1).mean(axis=1)
-    truth = np.array([by_second[max(t - 8, 0) : t].mean() for t in _ENDS_S])
-    return wave, truth
-
-
-def rebuilt(dice: Dice, template: Signal | None, bpm: Signal) -> tuple[Signal, Signal]:
-    """One beat over and over, in a regular rhythm or any of the irregular ones."""
-    onsets_s, heights = _rhythm(dice, bpm)
+def rebuilt(
+    dice: Dice, template: Signal | None, bpm: Signal, size: Signal, width: Signal, rough: float
+) -> tuple[Signal, Signal]:
+    """One beat over and over, in any rhythm. `rough` scales the scatter from beat to beat."""
+    onsets_s, heights = _rhythm(dice, bpm, rough)
+    heights *= np.interp(onsets_s, T_S, size)
     beat, period_s = _drawn_beat(dice, bpm.max()) if template is None else _with_runoff(template)
     # A fast heart ejects faster, but not in proportion, and a slow one hardly slower.
     stretches = (60 / np.interp(onsets_s, T_S, bpm) / period_s) ** dice.between(0.45, 0.75)
-    stretches = np.minimum(stretches, dice.between(1.1, 1.5))
+    stretches = np.minimum(stretches, dice.between(1.1, 1.5)) * np.interp(onsets_s, T_S, width)
     under_way = onsets_s.searchsorted(T_S) - 1 - np.arange(5)[:, None]
     ages = (T_S - onsets_s[under_way]) / stretches[under_way] * RATE_HZ
     wave = (heights[under_way] * np.interp(ages, np.arange(len(beat)), beat)).sum(axis=0)
@@ -90,23 +71,25 @@ def rebuilt(dice: Dice, template: Signal | None, bpm: Signal) -> tuple[Signal, S
     return wave, 60 * (last - first) / (onsets_s[last] - onsets_s[first])
 
 
-def _rhythm(dice: Dice, bpm: Signal) -> tuple[Signal, Signal]:
+def _rhythm(dice: Dice, bpm: Signal, rough: float) -> tuple[Signal, Signal]:
     rng, cycles = dice.rng, np.cumsum(bpm) / (60 * RATE_HZ)
     count = np.arange(-12, cycles[-1] + 60)
     due_s = np.interp(count, cycles, T_S)
     due_s += (np.minimum(count, 0) / bpm[0] + np.maximum(count - cycles[-1], 0) / bpm[-1]) * 60
-    gaps = 1 + dice.scale(0.003, 0.04) * rng.standard_normal(len(count))
+    gaps = 1 + rough * dice.scale(0.003, 0.04) * rng.standard_normal(len(count))
     during = np.ones(len(count), bool)
     if dice.chance(0.3):
         during = np.interp(due_s, T_S, dice.steps(50, np.arange(20.0) % 2, 0)) > 0.5
     weakness, filling, kind = np.ones(len(count)), dice.between(0.3, 1.4), rng.random()
-    if kind < 0.22:  # fibrillation
+    # Every second to fourth beat, with slips. That is a rhythm, but no breathing.
+    slips = rng.random(len(count)) < dice.between(0, 0.2) * dice.chance(0.7)
+    grouped = np.cumsum(1 + slips) % rng.choice([2, 2, 3, 4]) == 0
+    if kind < 0.03:  # flutter, which the ventricles follow in loose groups
+        gaps += during * (dice.between(-0.3, 0.4) * grouped + rng.normal(0, 0.05, len(count)))
+    elif kind < 0.22:  # fibrillation
         spread = dice.between(0.08, 0.28)
-        drawn = (
-            rng.uniform(-1.7, 1.7, len(count))
-            if dice.chance(0.4)
-            else rng.gamma(5, 0.45, len(count)) - 2.25
-        )
+        even, skewed = rng.uniform(-1.7, 1.7, len(count)), rng.gamma(5, 0.45, len(count)) - 2.25
+        drawn = even if dice.chance(0.4) else skewed
         gaps += during * np.maximum(spread * drawn, -0.48)
         filling *= max(bpm.mean() / 90, 1)  # a fast heart's early beats hardly reach the finger
     elif kind < 0.36:  # early beats, up to every other one, and the pause that follows
@@ -119,15 +102,16 @@ def _rhythm(dice: Dice, bpm: Signal) -> tuple[Signal, Signal]:
     elif kind < 0.4 + 0.14 * (bpm.mean() > 130):  # strong and weak beats in turn
         # Any weaker, they are the dicrotic wave of a heart at half the rate, which is far commoner.
         weakness -= during * (count % 2) * dice.between(0.1, 0.62 if bpm.mean() < 220 else 0.72)
+    elif kind < 0.62:
+        weakness -= during * grouped * dice.scale(0.02, 0.4) * dice.chance(0.4)
     elif kind > 0.99:  # dropped beats
         gaps += during * (rng.random(len(count)) < dice.scale(0.02, 0.3))
     places = np.cumsum(gaps / gaps.mean()) - 13 + dice.between(0, 1)
     onsets_s = np.interp(places, count, due_s)
     onsets_s += 1e-6 * np.arange(len(count))
-    heights = (
-        np.maximum(1 + filling * np.minimum(gaps - 1, 0.35), dice.between(0.05, 0.3)) * weakness
-    )
-    return onsets_s, heights * (1 + dice.scale(0.005, 0.1) * rng.standard_normal(len(count)))
+    heights = np.maximum(1 + filling * np.minimum(gaps - 1, 0.35), dice.between(0.05, 0.3))
+    heights *= weakness * (1 + rough * dice.scale(0.005, 0.1) * rng.standard_normal(len(count)))
+    return onsets_s, heights
 
 
 def _with_runoff(template: Signal) -> tuple[Signal, float]:
@@ -153,10 +137,8 @@ def _drawn_beat(dice: Dice, bpm: float) -> tuple[Signal, float]:
 
 def _faded(beat: Signal, kept: int) -> Signal:
     """To nothing within four more periods."""
-    return np.asarray(
-        beat
-        * np.clip(1 - (np.arange(len(beat)) - kept) / min(3 * kept, len(beat) - kept - 1), 0, 1)
-    )
+    fading = min(3 * kept, len(beat) - kept - 1)
+    return np.asarray(beat * np.clip(1 - (np.arange(len(beat)) - kept) / fading, 0, 1))
 
 
 def _delayed(wave: Signal, delay_s: float) -> Signal:

@@ -4,7 +4,7 @@ import numpy as np
 
 from dsp import RATE_HZ
 from dsp.reading import Signal
-from training.pulse.chance import SAMPLES, SECONDS, Dice, filtered, slope_rms, smoothed
+from training.simulation.chance import SAMPLES, SECONDS, Dice, filtered, slope_rms, smoothed
 
 
 def activity(dice: Dice) -> Signal:
@@ -42,10 +42,8 @@ def exercise(dice: Dice, blood_ratio: Signal) -> Signal:
         hz = dice.steps(50, paces, 6)
         sizes = dice.rng.random(4) * (1.5, 1, 0.15, 0.15) + (0, 0.1, 0, 0)
     else:
-        hz, sizes = (
-            np.full(SAMPLES, dice.between(0.2, 1.3)),
-            dice.rng.random(7) / np.arange(1, 8) ** dice.between(0.7, 2),
-        )
+        hz = np.full(SAMPLES, dice.between(0.2, 1.3))
+        sizes = dice.rng.random(7) / np.arange(1, 8) ** dice.between(0.7, 2)
     phase = _phase(dice, hz, dice.scale(0.004, 0.06))
 
     def path() -> Signal:

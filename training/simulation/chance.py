@@ -34,9 +34,18 @@ class Dice:
 
     def wander(self, low_hz: float, high_hz: float) -> Signal:
         """A band of noise with an rms of 1."""
-        band = (1 + (low_hz / _HZ) ** 4) ** -0.5 * (1 + (_HZ / high_hz) ** 4) ** -0.5
-        wave = np.fft.irfft(band * self.rng.standard_normal(2 * len(_HZ)).view(complex))
-        return np.asarray(wave / wave.std())
+        return self._coloured(((1 + (low_hz / _HZ) ** 4) * (1 + (_HZ / high_hz) ** 4)) ** -0.5)
+
+    def drift(self, knee_bpm: float, slope: float) -> Signal:
+        """Noise with an rms of 1, which falls by this power of the rate above the knee."""
+        return self._coloured((1 + (60 * _HZ / knee_bpm) ** 2) ** (-slope / 2) * (_HZ < 5))
+
+    def resonance(self, bpm: float, width_bpm: float) -> Signal:
+        return self._coloured(1 / (1 + ((60 * _HZ - bpm) / width_bpm) ** 2))
+
+    def _coloured(self, gains: Signal) -> Signal:
+        wave = np.fft.irfft(gains * self.rng.standard_normal(2 * len(_HZ)).view(complex))
+        return np.asarray((wave - wave.mean()) / wave.std())
 
     def steps(self, mean_s: float, levels: Signal, edge_s: float) -> Signal:
         """Each of the levels in turn, for a random time."""
@@ -59,7 +68,17 @@ def filtered(wave: Signal, kind: Literal["low", "high"], corner_hz: float) -> Si
     return np.asarray(low if kind == "low" else wave - low)
 
 
+def lagged(wave: Signal, lag_s: float) -> Signal:
+    return filtered(wave, "low", 1 / (2 * np.pi * lag_s))
+
+
+def trailing(course: Signal, span_s: int) -> Signal:
+    """At the end of each second, the mean of so many."""
+    sums = np.convolve(course.reshape(SECONDS, -1).mean(axis=1), np.ones(span_s))[:SECONDS]
+    return sums / np.minimum(np.arange(1, SECONDS + 1), span_s)
+
+
 def slope_rms(wave: Signal) -> float:
-    """The usual size of a wave, as the evidence feels it."""
+    """The usual size of a wave, as the features measure it."""
     slopes = np.diff(wave[::4], append=wave[-1]).reshape(-1, 50)
     return float(np.median(slopes.std(axis=1))) + 1e-12
