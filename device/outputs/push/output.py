@@ -1,6 +1,7 @@
 """Push messages as an output of the monitor."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 
 from device.config.push import PushSettings
@@ -10,9 +11,11 @@ from device.outputs.push.pager import Pager
 from device.outputs.push.situation import Situation
 from drivers.block import Block
 from drivers.clock import Clock
+from ui.alarm_view import Alarm, Priority
 
 # The sender stays loaded for so long after the last sign of trouble.
 UNEASY_S = 120
+_BATTERY_LOW = Alarm("battery", Priority.MEDIUM, True, "BATTERY LOW")
 
 
 class PushOutput:
@@ -52,7 +55,15 @@ class PushOutput:
         # Every alarm waits some seconds on a missing pulse, or on a vital beyond its limit.
         if alarms.armed and (now.pulse_bpm is None or now.alarm_pending or now.alarms):
             self._uneasy_s = update.seq
-        self.pager.update({run.node: now}, update.seq, update.seq - self._uneasy_s > UNEASY_S)
+        # A subject of its own, so that it does not hold back the end of another alarm.
+        low = "battery" in update.problems
+        advice = update.problems.get("battery", "")
+        battery = Situation(run.node, run.source, (_BATTERY_LOW,) * low, advice=advice)
+        # A silent device has not been charged, and "over" must not arrive during another alarm.
+        is_well = now.pulse_bpm is not None and not now.alarms
+        battery = replace(battery, is_sound=not low and is_well)
+        calm = update.seq - self._uneasy_s > UNEASY_S
+        self.pager.update({run.node: now, "/battery": battery}, update.seq, calm)
 
     def close(self) -> None:
         self.pager.close()

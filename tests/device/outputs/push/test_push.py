@@ -33,11 +33,12 @@ class Node:
         self.clock, self._run, self._seq, self._closed = VirtualClock(), run, 0, False
         self.push = PushOutput(PushSettings(urls, **settings), path, self.clock)
 
-    def send(self, seconds, *alarms, withheld=False, wait=False, **view):
+    def send(self, seconds, *alarms, withheld=False, wait=False, problems=(), **view):
         for _ in range(seconds):
             self._seq += 1
             self.clock.sleep(1)
             update = made.update(self._seq, self._run, alarms, withheld=withheld)
+            update = replace(update, problems=dict(problems))
             self.push.send(replace(update, alarms=replace(update.alarms, **view)), ())
             if wait:
                 wait_until(lambda: not self.push.pager.is_sending)
@@ -100,6 +101,19 @@ def test_quiet_mode_sends_nothing_and_an_end_by_standby_says_so(start):
     bed.send(1, SPO2_LOW)
     bed.send(1, withheld=True, watching=False)
     assert phone.titles(2) == [ALARM, f"{OVER}, in standby"]
+
+
+def test_a_low_battery_is_told_once_and_apart_from_the_alarms(start):
+    phone, low = start(PushService()), {"battery": "the ring has 9 % left"}
+    bed = start(Node(phone.url))
+    bed.send(1, wait=True, problems=low)
+    bed.send(1, SPO2_LOW, wait=True, problems=low)
+    bed.send(400, wait=True, problems=low)
+    bed.send(30, NO_FINGER, withheld=True, wait=True)
+    assert phone.titles() == ["[SIMULATED] bed: BATTERY LOW", ALARM, OVER]
+    assert "9 %" in phone.messages[0]["message"]
+    bed.send(1)
+    assert "alarm over (BATTERY LOW)" in phone.titles(4)[-1]
 
 
 def test_a_limit_that_is_turned_off_is_no_all_clear(start):

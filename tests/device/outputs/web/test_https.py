@@ -1,5 +1,8 @@
+import re
 import socket
+import subprocess
 from contextlib import ExitStack
+from pathlib import Path
 
 import pytest
 
@@ -8,6 +11,7 @@ from device.errors import BadInput
 from device.outputs.web import server
 from device.outputs.web.listener import listen
 from tests.device.outputs.web.rig import TOKEN, make_certificate
+from tests.programs import need_program
 
 
 @pytest.fixture
@@ -39,3 +43,13 @@ def test_a_certificate_that_cannot_be_used_is_named(tmp_path, name, said):
     (tmp_path / "junk").write_text("not a certificate")
     with pytest.raises(BadInput, match=f"web.cert_file .*{name}.*{said}"):
         listen(WebSettings("0", cert_file=str(tmp_path / name)))
+
+
+def test_the_manuals_certificate_is_one_that_an_iphone_accepts(tmp_path):
+    manual = Path(__file__).parents[4].joinpath("docs/reference/http.md").read_text()
+    command = re.search(r"openssl req(?:.*\\\n)*.*", manual)[0].replace("/etc/oxipi", str(tmp_path))
+    subprocess.run(["sh", "-c", command], check=True, capture_output=True)
+    reading = [need_program("openssl"), "x509", "-in", tmp_path / "page.pem", "-noout"]
+    text = subprocess.check_output([*reading, "-text"], text=True)
+    assert all(part in text for part in ("DNS:", "TLS Web Server Authentication", "SHA256"))
+    assert subprocess.run([*reading, "-checkend", str(824 * 86400)]).returncode
