@@ -20,6 +20,7 @@ from device.commands.field import (
     inspect,
     nights,
     report,
+    study,
 )
 from device.errors import BadInput, RunFailure
 
@@ -49,6 +50,7 @@ for _command in (
 ):
     app.command()(_command)
 app.add_typer(recordings.recordings, name="recordings")
+app.add_typer(study.study, name="study")
 app.add_typer(classify.classify, name="classify")
 
 

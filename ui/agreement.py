@@ -1,5 +1,6 @@
-"""What `compare` and `calibrate` find, as it is handed to the plots."""
+"""What `compare`, `calibrate` and `study` find, as it is handed to plots and reports."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from dsp.reading import Signal
@@ -7,6 +8,10 @@ from dsp.reading import Signal
 Interval = tuple[float, float]
 
 LABELS = {"spo2": "SpO2 (%)", "pulse_bpm": "Pulse (bpm)", "resp_bpm": "Respiration (/min)"}
+LOW_SPO2, SAFE_SPO2 = 85, 90
+MIN_PEOPLE = 3  # for an interval
+ENOUGH_PEOPLE = 10  # with fewer, resampling gives intervals that are far too narrow
+RESAMPLES = 5000
 
 
 def source_note(source: str) -> str:
@@ -26,15 +31,49 @@ class Agreement:
     people: int = 0  # who have a pair
     bias_ci: Interval | None = None
     rms_ci: Interval | None = None
+    # Of SpO2 alone: the pairs whose reference is LOW_SPO2 or less, and those shown as SAFE_SPO2 up.
+    lows: int | None = None
+    hidden_lows: int | None = None
+
+
+Figures = Mapping[str, Agreement]  # by vital
+# A row for each second, with the lag taken out: `t`, then a vital beside its `ref_` column.
+Pairs = Mapping[str, Signal]
 
 
 @dataclass(frozen=True)
-class Paired:
-    """One vital by second, with the lag taken out and NaN where a device shows nothing."""
+class Difference:
+    """The bias of SpO2 in the second of two groups, minus that in the first."""
 
-    ours: Signal
-    reference: Signal
-    agreement: Agreement
+    column: str
+    first: str
+    second: str
+    bias: float
+    bias_ci: Interval | None
+
+
+@dataclass(frozen=True)
+class VisitFigures:
+    person: str
+    visit: int  # counted from 1 through the study
+    lag_s: int | None
+    spo2: Agreement | None
+    excluded: str  # the reason
+
+
+@dataclass(frozen=True)
+class Findings:
+    """Of a study."""
+
+    study: str
+    simulated: bool
+    warnings: list[str]
+    overall: Figures
+    spo2_ranges: Mapping[str, Figures]
+    perfusion: Mapping[str, Figures]
+    groups: Mapping[str, Mapping[str, Figures]]  # by column, then by value
+    differences: list[Difference]
+    visits: list[VisitFigures]
 
 
 @dataclass(frozen=True)
@@ -46,3 +85,5 @@ class Fit:
     rms: float  # of those
     generic_rms: float
     parts: int
+    people: int  # 0 if nobody is named
+    offset: float | None = None  # where that alone was fitted, on the generic curve

@@ -47,9 +47,7 @@ def write_report(
     names: Sequence[str], request: Request, paths: Sequence[Path], by_default: bool
 ) -> tuple[dict[str, Any], str]:
     """Give the figures for JSON, and the main ones as text if a report was written."""
-    for path in paths:
-        if path.suffix.lower() not in _ENDINGS:
-            raise BadInput(f"a report is HTML or PDF; end {path} in .html or .pdf")
+    check_endings(paths)
     target = _Target(paths, by_default)
     if list(names) == [ALL_NIGHTS] and not Path(ALL_NIGHTS).is_file():
         return _whole_store(request, target)
@@ -73,7 +71,7 @@ def write_report(
         return figures, ""
     from ui.report.content import compose
 
-    return figures, _write(compose(night, summary, METHODS), paths)
+    return figures, save_report(compose(night, summary, METHODS), paths)
 
 
 def _whole_store(request: Request, target: _Target) -> tuple[dict[str, Any], str]:
@@ -125,10 +123,17 @@ def _many(entries: list[Entry], paths: Sequence[Path]) -> tuple[dict[str, Any], 
         return figures, ""
     from ui.report.nights import compose_nights
 
-    return figures, _write(compose_nights(entries, METHODS), paths)
+    return figures, save_report(compose_nights(entries, METHODS), paths)
 
 
-def _write(report: "Report", paths: Sequence[Path]) -> str:
+def check_endings(paths: Sequence[Path]) -> None:
+    for path in paths:
+        if path.suffix.lower() not in _ENDINGS:
+            raise BadInput(f"a report is HTML or PDF; end {path} in .html or .pdf")
+
+
+def save_report(report: "Report", paths: Sequence[Path]) -> str:
+    """Gives its main figures as text."""
     from ui.report.html import to_html
     from ui.report.pdf import to_pdf
 

@@ -1,50 +1,58 @@
 """Bland-Altman plots against a reference, and a fitted calibration curve."""
 
-from collections.abc import Mapping
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dsp.calibration import GENERIC, polynomial
-from ui.agreement import LABELS, Fit, Paired
+from dsp.reading import Signal
+from ui.agreement import LABELS, Agreement, Figures, Fit, Pairs
 from ui.plots import style
 
 _COLOURS = {"spo2": style.SPO2, "pulse_bpm": style.PULSE, "resp_bpm": style.RESP}
 
 
 @style.styled()
-def agreement_figure(title: str, vitals: Mapping[str, Paired]) -> Figure:
-    figure = Figure(figsize=(11, 0.6 + 2.7 * len(vitals)), layout="constrained")
+def agreement_figure(title: str, pairs: Pairs, figures: Figures) -> Figure:
+    figure = Figure(figsize=(11, 0.6 + 2.7 * len(figures)), layout="constrained")
     figure.suptitle(title, x=0.01, ha="left", fontsize=11)
-    rows = figure.subplots(len(vitals), 2, squeeze=False, width_ratios=(3, 2))
-    for (left, right), (name, paired) in zip(rows, vitals.items(), strict=True):
-        _trends(left, name, paired)
-        _bland_altman(right, name, paired)
+    rows = figure.subplots(len(figures), 2, squeeze=False, width_ratios=(3, 2))
+    for (left, right), (name, found) in zip(rows, figures.items(), strict=True):
+        _trends(left, name, pairs)
+        bland_altman(right, name, pairs, found)
     return figure
 
 
-def _trends(axes: Axes, name: str, paired: Paired) -> None:
-    unit, seconds = ("Hours", 3600) if len(paired.ours) > 3 * 3600 else ("Minutes", 60)
-    times = np.arange(len(paired.ours)) / seconds
-    axes.plot(
-        times, paired.reference, ".", ms=2, color=style.MUTED, label="reference", rasterized=True
-    )
-    axes.plot(times, paired.ours, color=_COLOURS[name], label="oxipi")
+def _trends(axes: Axes, name: str, pairs: Pairs) -> None:
+    unit, seconds = ("Hours", 3600) if len(pairs["t"]) > 3 * 3600 else ("Minutes", 60)
+    times, reference = pairs["t"] / seconds, pairs[f"ref_{name}"]
+    axes.plot(times, reference, ".", ms=2, color=style.MUTED, label="reference", rasterized=True)
+    axes.plot(times, pairs[name], color=_COLOURS[name], label="oxipi")
     axes.set(title=LABELS[name], xlabel=f"{unit} from the start", xlim=(0, times[-1]))
     axes.legend(ncols=2, loc="lower right", bbox_to_anchor=(1, 0.98), markerscale=3)
 
 
-def _bland_altman(axes: Axes, name: str, paired: Paired) -> None:
-    found = paired.agreement
+def _dots(axes: Axes, name: str, x: Signal, y: Signal, count: int) -> None:
+    faint = float(np.clip(12 / np.sqrt(count), 0.08, 0.7))
+    axes.plot(x, y, "o", ms=3.2, mew=0, color=_COLOURS[name], alpha=faint, rasterized=True)
+
+
+def scatter(axes: Axes, name: str, pairs: Pairs, found: Agreement) -> None:
+    _dots(axes, name, pairs[f"ref_{name}"], pairs[name], found.pairs)
+    ends = (*axes.get_xlim(), *axes.get_ylim())
+    both = (min(ends), max(ends))
+    axes.plot(both, both, color=style.INK, linewidth=0.8)
+    axes.set(title=LABELS[name], xlabel="Reference", ylabel="oxipi", xlim=both, ylim=both)
+
+
+def bland_altman(axes: Axes, name: str, pairs: Pairs, found: Agreement) -> None:
     axes.set(xlabel=f"Mean of the two: {LABELS[name]}", ylabel="oxipi minus reference")
     if found.bias is None:
         axes.set(title="No readings to compare", xticks=[], yticks=[])
         return
     axes.set_title(f"Bland-Altman: rms {found.rms:.2f}, {found.coverage_percent:.0f} % covered")
-    mean, difference = (paired.ours + paired.reference) / 2, paired.ours - paired.reference
-    faint = float(np.clip(12 / np.sqrt(found.pairs), 0.08, 0.7))
-    axes.scatter(mean, difference, 10, _COLOURS[name], alpha=faint, linewidths=0, rasterized=True)
+    ours, reference = pairs[name], pairs[f"ref_{name}"]
+    _dots(axes, name, (ours + reference) / 2, ours - reference, found.pairs)
     lines = [
         (found.bias, "bias", "-"),
         *((limit, "95 % limit", "--") for limit in found.limits or ()),

@@ -130,11 +130,15 @@ Row = list[list[str]]  # the lines of each cell
 
 
 def _wrapped(table: Table, width: float) -> list[Row]:
-    """Only a last column of text, which holds sentences, is wrapped."""
-    if table.text_columns < len(table.heads):
-        return [[[cell] for cell in row] for row in table.rows]
-    room = table.shares[-1] * width
-    return [[*([cell] for cell in row[:-1]), _wrap(row[-1], room)] for row in table.rows]
+    """Only the last column of text, which may hold sentences, is wrapped."""
+    last = table.text_columns - 1
+    return [
+        [
+            _wrap(cell, table.shares[i] * width) if i == last else [cell]
+            for i, cell in enumerate(row)
+        ]
+        for row in table.rows
+    ]
 
 
 def _wrap(text: str, width: float) -> list[str]:

@@ -20,7 +20,7 @@ def calibrate(
         list[str],
         typer.Argument(
             help="Files of red and infrared, from 3 s long; files of readings; or stored "
-            "nights or recordings, as for report."
+            "nights or recordings, as for report. Or one study, as for study report."
         ),
     ],
     reference: Annotated[
@@ -31,6 +31,18 @@ def calibrate(
             "for all: a table with the columns file and spo2. Unset, NAME.ref.csv beside each.",
         ),
     ] = None,
+    person: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME", help="Whose each recording is: once for each, or once for all."
+        ),
+    ] = None,
+    probe: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Of a study's probes, the one to calibrate.")
+    ] = None,
+    offset: Annotated[
+        bool, typer.Option("--offset", help="Only shift the generic curve: for healthy volunteers.")
+    ] = False,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the profile, for --calibration.")
     ] = None,
@@ -48,21 +60,26 @@ def calibrate(
 ) -> None:
     """Fit a probe's curve to reference values, and save it."""
     from device.field.analyze import load_method
-    from device.field.trial import calibrate as fitting
-    from device.field.trial.lag import Search
-    from device.field.trial.outputs import check_plot, save, save_plot
-    from device.field.trial.points import collect
+    from device.field.study import calibrate as fitting
+    from device.field.study.lag import Search
+    from device.field.study.load import is_study, load_study
+    from device.field.study.outputs import check_plot, save, save_plot
+    from device.field.study.points import collect, of_study
     from device.files.readings.columns import Columns
     from device.files.safe import printable
 
-    check_plot(plot)
-    if out and plot and out.resolve() == plot.resolve():
-        raise BadInput("--out and --plot name the same file; give each its own")
+    check_plot(plot, out)
     # The ratio needs no curve, and the one in the configuration may be the one about to be made.
-    method = load_method(reading, config, "generic")
+    method = load_method(reading, config, "generic", data_dir)
     columns = Columns(ref_time, ref_spo2, ref_pulse)
-    found = collect(recordings, reference or [], columns, method, Search(max_lag, lag), data_dir)
-    fit = fitting.fit_curve(found.points)
+    search = Search(max_lag, lag)
+    if len(recordings) == 1 and not (reference or person) and is_study(recordings[0], method):
+        found = of_study(load_study(recordings[0], method, search), probe)
+    elif probe:
+        raise BadInput("--probe chooses among a study's probes; give a study, or leave it out")
+    else:
+        found = collect(recordings, reference or [], person or [], columns, method, search)
+    fit = (fitting.fit_offset if offset else fitting.fit_curve)(found.points)
     profile, text = fitting.profile(fit, found.simulated), fitting.as_text(fit, found.simulated)
     if out:
         save(fitting.as_toml(profile).encode(), out, found.inputs)

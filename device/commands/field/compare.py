@@ -19,6 +19,9 @@ def compare(
         Path, typer.Argument(readable=False, help="The reference device's readings.")
     ],
     plot: options.Plot = None,
+    pairs: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the paired seconds as CSV.")
+    ] = None,
     as_json: options.Json = False,
     lag: options.Lag = None,
     max_lag: options.MaxLag = options.MAX_LAG_S,
@@ -34,26 +37,30 @@ def compare(
 ) -> None:
     """Agreement with a reference device: lag, bias and error."""
     from device.field.analyze import load_method
-    from device.field.trial import compare as comparing
-    from device.field.trial.lag import Search
-    from device.field.trial.ours import open_ours, readings_of, recalibrated
-    from device.field.trial.outputs import check_plot, save_plot
+    from device.field.study import compare as comparing
+    from device.field.study.lag import Search
+    from device.field.study.ours import open_ours, readings_of, recalibrated
+    from device.field.study.outputs import check_plot, save, save_plot
+    from device.field.study.pairs import csv_lines, with_reference
     from device.files.readings.columns import Columns
     from device.files.readings.read import read_readings
     from ui.readings import Readings
 
-    check_plot(plot)
+    check_plot(plot, pairs)
     search = Search(max_lag, lag)
-    method = load_method(reading, config, calibration)
+    method = load_method(reading, config, calibration, data_dir)
     theirs = read_readings(reference, Columns(ref_time, ref_spo2, ref_pulse, ref_resp))
-    ours = open_ours(recording, method, data_dir)
+    ours = open_ours(recording, method)
     if calibration and isinstance(ours, Readings):
         ours = recalibrated(ours, method.curve)
     ours = readings_of(ours, method)
     result = comparing.compare_with(ours, theirs, search)
+    inputs = [reference, *ours.about.paths, *method.paths]
+    if pairs:
+        save(b"".join(csv_lines(with_reference(result.pairs))), pairs, inputs)
     if plot:
         from ui.plots.agreement import agreement_figure
 
-        figure = agreement_figure(comparing.heading(result), result.vitals)
-        save_plot(figure, plot, [reference, *ours.about.paths, *method.paths])
+        figure = agreement_figure(comparing.heading(result), result.pairs, result.vitals)
+        save_plot(figure, plot, inputs)
     print(json.dumps(comparing.as_json(result)) if as_json else comparing.as_text(result))

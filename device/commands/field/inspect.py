@@ -37,7 +37,7 @@ def inspect(
     from device.field.analyze import load_method
     from device.field.inspect import forms
     from device.field.inspect.gather import gather, span_of
-    from device.field.trial.outputs import check_plot, save_plot
+    from device.field.study.outputs import check_plot, save_plot
     from device.files.safe import standard_output
 
     check_plot(plot)

@@ -6,14 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp.reading import Signal
-from ui.agreement import Agreement, Interval
+from ui.agreement import MIN_PEOPLE, RESAMPLES, Agreement, Interval
 
 People = NDArray[np.intp]  # for each value, whose it is, counted from 0
 
-MIN_PEOPLE = 3  # for an interval
-ENOUGH_PEOPLE = 10  # with fewer, resampling gives intervals that are clearly too narrow
 MIN_PAIRS = 10  # for limits of agreement
-RESAMPLES, _SEED = 5000, 0
+_SEED = 0
 _LIMITS_SD = 1.96  # hold 95 % of normally distributed differences
 
 

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from device.errors import BadInput
-from device.field.trial.reference import seconds_of
+from device.field.study.reference import seconds_of
 from device.files.names import VITALS
 from device.files.stream import about
 from dsp.reading import Signal

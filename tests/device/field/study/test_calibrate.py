@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from device.errors import BadInput
-from device.field.trial.calibrate import fit_curve
-from device.field.trial.points import Points
+from device.field.study.calibrate import fit_curve
+from device.field.study.points import Points
 from device.files.curves import load_curve
 from drivers.mock.finger import record
 from drivers.mock.scenarios import Scenario
@@ -130,3 +130,23 @@ def test_refusals_write_nothing(arguments, message, command, tmp_path):
     done = command("calibrate", *before, "--fs=100", *arguments)
     assert (done.status, message in done.err) == (2, True)
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_more_files_of_the_same_people_do_not_lower_the_error():
+    ratios = np.linspace(0.5, 1.2, 8)
+    people = [Points(ratios, 110 - 25 * ratios + e, f"p{e}") for e in (-3, 0, 3)]
+    assert fit_curve(people * 4).rms == pytest.approx(fit_curve(people).rms)
+    assert fit_curve(people).rms == pytest.approx(np.sqrt(2 / 3) * 4.5, abs=0.1)
+
+
+def test_healthy_volunteers_give_an_offset_alone(command, tmp_path):
+    paths = [save_light(tmp_path / f"c{i}.csv", light(3, ratio=0.6)) for i in range(4)]
+    given = [*paths, "--fs=100", "--reference=96,96,98,98"]
+    refused = command("calibrate", *given)
+    assert (refused.status, "--offset" in refused.err) == (2, True)
+    done = command("calibrate", *given, "--offset", "--person=a,a,b,B", "--out=p")
+    assert "UNCHECKED at low saturations" in done.out
+    assert "person left out of the fit: 2.0" in done.out
+    assert [load_curve("p").spo2(r) for r in (0.6, 1)] == pytest.approx([97, 87], abs=0.3)
+    assert "Expect more on a new person" in command("calibrate", *given, "--offset").out
+    assert command("calibrate", *given, "--offset", "--person=a,b").status == 2

@@ -135,3 +135,11 @@ def test_text_and_plot_mark_simulated_data(command, tmp_path):
 def test_refusals(text, arguments, message, command, tmp_path):
     done = command("compare", readings(tmp_path), save(tmp_path / "r.csv", text), *arguments)
     assert (done.status, message in done.err) == (2, True)
+
+
+def test_two_readings_give_their_pairs_and_no_limits(command, tmp_path):
+    reference = save(tmp_path / "r.csv", "time_s,spo2\n50,96\n180,75\n")
+    found = compared(command, readings(tmp_path), reference, "--lag", 0, "--pairs", "p.csv")
+    assert (found["spo2"]["pairs"], found["spo2"]["limits"]) == (2, None)
+    rows = [line.split(",")[:3] for line in (tmp_path / "p.csv").read_text().splitlines()]
+    assert rows == [["t", "spo2", "ref_spo2"], ["50", "97", "96"], ["180", "72", "75"]]

@@ -5,20 +5,22 @@ import math
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from device.errors import BadInput
 from device.field.analyze import Method
-from device.field.trial.lag import Search, align
-from device.field.trial.ours import open_ours, readings_of
+from device.field.study.findings import Study
+from device.field.study.lag import Search, align
+from device.field.study.ours import open_ours, readings_of
 from device.files import Recording
 from device.files.names import find, with_role
 from device.files.readings.columns import Columns
 from device.files.readings.read import read_readings
 from device.files.recording import recording_name
+from device.files.safe import printable
 from device.files.stream import Stream, about, naming
 from device.files.text.cells import number
 from device.files.text.table import Table
@@ -39,6 +41,7 @@ class Points:
 
     ratios: Signal
     saturations: Signal
+    person: str = ""  # empty if nobody is named
 
 
 @dataclass(frozen=True)
@@ -51,27 +54,52 @@ class Collection:
 def collect(
     names: Sequence[str],
     given: Sequence[str],
+    people: Sequence[str],
     columns: Columns,
     method: Method,
     search: Search,
-    data_dir: Path | None,
 ) -> Collection:
-    """`given` are the values of `--reference`."""
+    """`given` and `people` are the values of `--reference` and `--person`."""
     # A wildcard brings the references along, and a recording given twice would vouch for itself.
     names = [name for name in names if not name.endswith(".ref.csv") and name not in given]
     if len({Path(name).resolve() for name in names}) < len(names):
         raise BadInput("a recording is named twice; give each once")
     found, simulated, inputs = [], False, [*method.paths, *map(Path, given)]
-    for name, reference in zip(names, _match_references(names, given, columns), strict=True):
-        ours = open_ours(name, method, data_dir)
+    references = _match_references(names, given, columns)
+    for name, reference, person in zip(names, references, _whose(names, people), strict=True):
+        ours = open_ours(name, method)
         inputs += ours.about.paths if isinstance(ours, Readings) else ours.paths
         inputs += reference.about.paths if isinstance(reference, Readings) else ()
         simulated |= isinstance(ours, Readings) and ours.about.source == "mock"
         if points := _points_of(ours, reference, method, search):
-            found.append(points)
+            found.append(replace(points, person=person))
         else:
             log.warning("%s", about(Path(name), "left out: too short, or no clear pulse"))
     return Collection(found, simulated, inputs)
+
+
+def of_study(study: Study, probe: str | None) -> Collection:
+    visits = [visit for visit in study.visits if visit.ours]
+    probes = sorted({visit.groups.get("probe", "") for visit in visits})
+    if (probe is not None or len(probes) > 1) and probe not in probes:
+        known = printable(", ".join(probes)) or "none"
+        raise BadInput(f"a curve is for one probe; give --probe with one of the study's: {known}")
+    found, simulated = [], False
+    for visit in visits:
+        if visit.ours and probe in (None, visit.groups.get("probe")):
+            simulated |= visit.ours.about.source == "mock"
+            if points := _averaged(visit.ours, visit.pairs["ref_spo2"]):
+                found.append(replace(points, person=visit.person))
+    return Collection(found, simulated, list(study.paths))
+
+
+def _whose(names: Sequence[str], given: Sequence[str]) -> list[str]:
+    people = [person.strip().casefold() for text in given for person in text.split(",")]
+    if len(people) not in (0, 1, len(names)) or not all(people):
+        raise BadInput(
+            f"give --person once for each of the {len(names)} recordings, or once for all"
+        )
+    return people if len(people) > 1 else (people or [""]) * len(names)
 
 
 def _match_references(
@@ -154,8 +182,7 @@ def _points_of(
             ratio = clip_ratio(clip[0], clip[1], ours.rate_hz)
             return None if ratio is None else _one_point(ratio, reference, ours.name)
     ours = readings_of(ours, method)
-    # A value held through motion was not measured in that second.
-    ratios = np.where(ours.status == "ok", ours.column("ratio"), np.nan)
+    ratios = _measured_ratios(ours)
     if not np.isfinite(ratios).any():
         return None
     if not isinstance(reference, Readings) or np.nanstd(_spo2(reference)) < 1e-9:
@@ -163,11 +190,21 @@ def _points_of(
     lag, aligned = align(ours, reference, search)
     if lag.how == "unknown":
         log.warning("%s", about(reference.about.path, "no lag found, so none is taken out"))
-    both = np.flatnonzero(np.isfinite(ratios + aligned["spo2"]))
+    return _averaged(ours, aligned["spo2"])
+
+
+def _measured_ratios(ours: Readings) -> Signal:
+    """A value held through motion was not measured in that second."""
+    return np.where(ours.status == "ok", ours.column("ratio"), np.nan)
+
+
+def _averaged(ours: Readings, spo2: Signal) -> Points | None:
+    ratios = _measured_ratios(ours)
+    both = np.flatnonzero(np.isfinite(ratios + spo2))
     if not len(both):
         return None
     groups = np.split(both, np.flatnonzero(np.diff(ours.t[both] // _POINT_S)) + 1)
-    return Points(*np.transpose([(ratios[g].mean(), aligned["spo2"][g].mean()) for g in groups]))
+    return Points(*np.transpose([(ratios[g].mean(), spo2[g].mean()) for g in groups]))
 
 
 def _spo2(reference: Readings) -> Signal:

@@ -1,27 +1,19 @@
-"""Agreement with a reference device, by the method of Bland and Altman."""
+"""One recording against a reference device, by the method of Bland and Altman."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
-from device.errors import BadInput
-from device.field.trial.lag import Lag, Search, align
+from device.field.study.lag import Lag, Search
+from device.field.study.pairs import SPO2_RANGES, figures, pair, ranges
+from device.field.study.statistics import MIN_PAIRS
 from device.files.safe import printable
-from dsp.reading import Signal
-from ui.agreement import LABELS, Agreement, Paired, source_note
+from ui.agreement import LABELS, LOW_SPO2, SAFE_SPO2, Agreement, Figures, Pairs, source_note
 from ui.readings import Readings
 
 FORMAT_VERSION = 1
-_SPO2_RANGES = {
-    "90 to 100": (90, math.inf),
-    "80 to 90": (80, 90),
-    "70 to 80": (70, 80),
-    "under 70": (0, 70),
-}
-_LIMITS_SD = 1.96  # hold 95 % of normally distributed differences
 
 
 @dataclass(frozen=True)
@@ -30,38 +22,18 @@ class Comparison:
     reference: str
     source: str
     lag: Lag
-    vitals: Mapping[str, Paired]
+    pairs: Pairs
+    vitals: Figures
     spo2_ranges: Mapping[str, Agreement]  # by the reference's value
 
 
-def agreement(ours: Signal, reference: Signal) -> Agreement:
-    seconds = int(np.isfinite(reference).sum())
-    errors = (ours - reference)[np.isfinite(ours - reference)]
-    coverage = 100 * len(errors) / seconds
-    if not len(errors):
-        return Agreement(seconds, 0, coverage, None, None, None)
-    bias, rms = float(errors.mean()), math.sqrt(np.mean(errors**2))
-    reach = _LIMITS_SD * float(errors.std(ddof=1)) if len(errors) > 1 else None
-    limits = None if reach is None else (bias - reach, bias + reach)
-    return Agreement(seconds, len(errors), coverage, bias, limits, rms)
-
-
 def compare_with(ours: Readings, reference: Readings, search: Search) -> Comparison:
-    lag, aligned = align(ours, reference, search)
-    vitals = {
-        name: Paired(ours.column(name), values, agreement(ours.column(name), values))
-        for name, values in aligned.items()
-        if np.isfinite(values).any()
-    }
-    if not vitals:
-        raise BadInput("the reference has no reading during the recording; check --lag, --ref-time")
-    ranges = {}
-    if spo2 := vitals.get("spo2"):
-        for label, (low, high) in _SPO2_RANGES.items():
-            if (inside := (spo2.reference >= low) & (spo2.reference < high)).any():
-                ranges[label] = agreement(spo2.ours[inside], spo2.reference[inside])
+    lag, pairs = pair(ours, reference, search)
+    vitals = {n: figures(pairs, n) for n in LABELS if np.isfinite(pairs[f"ref_{n}"]).any()}
+    inside = ranges(pairs["ref_spo2"], SPO2_RANGES)
+    by_range = {label: figures(pairs, "spo2", rows) for label, rows in inside.items()}
     names = printable(ours.about.name), printable(reference.about.path.name)
-    return Comparison(*names, ours.about.source, lag, vitals, ranges)
+    return Comparison(*names, ours.about.source, lag, pairs, vitals, by_range)
 
 
 def heading(result: Comparison) -> str:
@@ -87,11 +59,19 @@ def as_text(result: Comparison) -> str:
     row = "{:<18}{:>8}{:>10}{:>8}{:>21}{:>7}".format
     lines = [heading(result), ""]
     lines += [row("", "seconds", "coverage", "bias", "limits of agreement", "rms")]
-    for name, paired in result.vitals.items():
-        lines.append(line(LABELS[name], paired.agreement))
+    for name, vital in result.vitals.items():
+        lines.append(line(LABELS[name], vital))
         if name == "spo2":
             lines += [line(f"  {label}", found) for label, found in result.spo2_ranges.items()]
     lines += ["", "Bias is oxipi minus reference. Coverage is the share of seconds with a reading."]
+    if (spo2 := result.vitals.get("spo2")) and spo2.lows:
+        lines.append(
+            f"Hidden lows: oxipi showed {SAFE_SPO2} or more in {spo2.hidden_lows} of the "
+            f"{spo2.lows} pairs in which the reference was {LOW_SPO2} or less."
+        )
+    lines.append(
+        f"Limits need {MIN_PAIRS} pairs, and hold for this one person; `oxipi study` counts many."
+    )
     return "\n".join(lines)
 
 
@@ -102,6 +82,6 @@ def as_json(result: Comparison) -> dict[str, Any]:
         "reference": result.reference,
         "source": result.source,
         "lag": asdict(result.lag),
-        **{name: asdict(paired.agreement) for name, paired in result.vitals.items()},
+        **{name: asdict(found) for name, found in result.vitals.items()},
         "spo2_ranges": {label: asdict(found) for label, found in result.spo2_ranges.items()},
     }

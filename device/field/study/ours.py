@@ -19,12 +19,15 @@ from dsp import Curve
 from ui.readings import About, Readings
 
 
-def open_ours(name: str, method: Method, data_dir: Path | None) -> Readings | Recording:
+def open_ours(name: str, method: Method) -> Readings | Recording:
     """Readings where they exist already, else the samples."""
-    path = Path(name)
-    if archive := store_for(name, data_dir or method.config.store.data_dir, None):
+    if archive := store_for(name, method.data_dir, None):
         source = StoredSource(archive, find_stored(archive, name))
         return _not_empty(source.readings(0, MAX_DAYS * 86_400, days=MAX_DAYS), name)
+    return open_file(Path(name), method)
+
+
+def open_file(path: Path, method: Method) -> Readings | Recording:
     if holds_readings(path):
         return _from_file(read_readings(path))
     return open_recording(path, method.options)
@@ -34,20 +37,26 @@ def readings_of(ours: Readings | Recording, method: Method) -> Readings:
     if isinstance(ours, Readings):
         return ours
     rows = (row_of(row(*second)) for seconds in measure(ours, method) for second in seconds)
-    about = About(ours.name, "", "replay", ours.start, paths=ours.paths)
+    source = "mock" if ours.raw and ours.raw.source == "mock" else "replay"
+    about = About(ours.name, "", source, ours.start, paths=ours.paths)
     return _not_empty(gather(about, rows, days=MAX_DAYS), ours.name)
 
 
 def recalibrated(ours: Readings, curve: Curve) -> Readings:
     """With SpO2 worked out again from the ratio."""
+    if not np.isfinite(ours.column("ratio")).any() and np.isfinite(ours.column("spo2")).any():
+        raise BadInput(
+            f"{ours.about.name} has no ratio of red to infrared; leave out --calibration"
+        )
     ratios = ours.column("ratio").tolist()
     return ours.with_values(spo2=np.array([r if math.isnan(r) else curve.spo2(r) for r in ratios]))
 
 
 def _from_file(readings: Readings) -> Readings:
     """Ours, or another oximeter's, which has no ratio."""
-    own = on_own_clock(readings)
     # Each row keeps the time that it bears, as a reference's does.
+    undated = readings.about.timing.timed and not readings.about.origin
+    own = readings if undated else on_own_clock(readings)
     origin = readings.about.origin
     origin = origin and origin + timedelta(seconds=int(readings.t[0] - own.t[0]))
     source = own.about.source if readings.texts else "replay"

@@ -1,1 +1,0 @@
-"""Holding a recording against a reference device: `compare` and `calibrate`."""
