@@ -19,6 +19,7 @@ from device.config.alarms import AlarmSettings
 from device.config.encoding import decode, is_code_page
 from device.config.mqtt import MqttSettings, check_node
 from device.config.panel import ButtonSettings, BuzzerSettings, DisplaySettings
+from device.config.portable import PortableSettings
 from device.config.push import PushSettings
 from device.config.section import Section
 from device.config.sensor import ProbeSettings, SensorSettings
@@ -31,7 +32,7 @@ Table = TypeVar("Table", bound=Section)
 log = logging.getLogger(__name__)
 
 ENVIRONMENT_PREFIX = "OXIPI_"
-SECRETS = ("mqtt.password", "web.token", "push.urls")
+SECRETS = ("mqtt.password", "web.token", "push.urls", "portable.wifi_password")
 
 
 def host_name() -> str:
@@ -68,6 +69,7 @@ class Config(Section, frozen=True):
     mqtt: MqttSettings = MqttSettings()
     web: WebSettings = WebSettings()
     push: PushSettings = PushSettings()
+    portable: PortableSettings = PortableSettings()
 
     def __post_init__(self) -> None:
         check_node(self.node)

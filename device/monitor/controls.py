@@ -37,7 +37,23 @@ class Arm:
     alarms: Sequence[tuple[str, int]] = ()  # the name and priority of each that stood then
 
 
-Control = PauseAudio | SetLimits | Note | Standby | Arm
+@dataclass(frozen=True)
+class Battery:
+    """The computer's own battery has come to this level."""
+
+    origin: str
+    level: str  # "ok", "low" or "empty"
+
+
+@dataclass(frozen=True)
+class SetClock:
+    """A phone has told the time. Up to and with this second, the boot's readings were misdated."""
+
+    origin: str
+    offset_s: float  # from the system's clock
+
+
+Control = PauseAudio | SetLimits | Note | Standby | Arm | Battery | SetClock
 
 # Queues a control for the monitor's next second, from any thread, without blocking.
 # Raises BadInput for one that makes no sense.

@@ -32,6 +32,7 @@ DELAYS = {
     "opening": Delays(3.0, 3.0),
     "panel": Delays(5.0, 5.0),
     "disk": Delays(2.0, 2.0),
+    "system": Delays(10.0, 60.0),
     # Jitter keeps a restarted broker's nodes from all coming back at once.
     "broker": Delays(0.25, 5.0, jitter=0.3),
     "watched broker": Delays(0.25, 1.0),

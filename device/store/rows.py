@@ -6,7 +6,16 @@ from dataclasses import asdict, fields
 from itertools import groupby
 from typing import Any
 
-from device.monitor.controls import Arm, Control, Note, PauseAudio, SetLimits, Standby
+from device.monitor.controls import (
+    Arm,
+    Battery,
+    Control,
+    Note,
+    PauseAudio,
+    SetClock,
+    SetLimits,
+    Standby,
+)
 from device.monitor.update import COLUMNS, Update
 from ui.alarm_view import Alarm
 
@@ -29,6 +38,8 @@ CONTROL_KINDS: dict[str, type[Control]] = {
     "note": Note,
     "standby": Standby,
     "arm": Arm,
+    "battery": Battery,
+    "set_clock": SetClock,
 }
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from device.config.alarms import PRESETS
-from device.monitor.alarms.table import LIMIT_RULES, SIGNAL_RULES
+from device.monitor.alarms.table import BATTERY_RULES, LIMIT_RULES, SIGNAL_RULES
 from device.outputs.panel.display import FRAME_S
 from device.outputs.panel.output import STANDBY_HINT
 from dsp.reading import Reading, Status
@@ -17,10 +17,12 @@ from ui.oled.screens import draw, render
 from ui.terminal import view
 from ui.words import text_line
 
-RULES = LIMIT_RULES + SIGNAL_RULES
+RULES = (*LIMIT_RULES, *SIGNAL_RULES, *BATTERY_RULES.values())
 WIDEST = Reading(1, Status.OK, 100, 248, 88, 20.0, 0.4, 1.0)
 WAVE = np.sin(np.arange(200) / 7)
-PAGES = [Page(screen) for screen in ("vitals", "trend", "status", "problems", "limits")]
+PAGES = [
+    Page(screen) for screen in ("vitals", "trend", "status", "problems", "limits", "power", "off")
+]
 FACTS = {"Node": "W" * 64, "IP": "255.255.255.255", "MQTT": "bü\x1b\n☃" * 20, "Link": "down"}
 
 

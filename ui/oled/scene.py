@@ -9,7 +9,7 @@ import numpy as np
 from dsp.reading import Reading, Signal
 from ui.alarm_view import AlarmView
 
-Screen = Literal["vitals", "trend", "status", "problems", "limits"]
+Screen = Literal["vitals", "trend", "status", "problems", "limits", "wifi", "power", "off"]
 
 
 @dataclass(frozen=True)
@@ -35,4 +35,5 @@ class Scene:
     spo2_trend: Sequence[float] = ()
     pulse_trend: Sequence[float] = ()
     facts: Mapping[str, str] = field(default_factory=dict)  # the status screen's lines
+    wifi: tuple[str, str, str] | None = None  # the hotspot's name, password and page
     problems: Mapping[str, str] = field(default_factory=dict)  # cause and cure, by part

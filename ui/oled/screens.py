@@ -1,6 +1,7 @@
 """Each screen is a top line, which every alarm can reach, above a body."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from PIL import Image, ImageDraw
@@ -38,6 +39,9 @@ def render(scene: Scene) -> Image.Image:
 
 def draw(scene: Scene) -> Canvas:
     canvas = Canvas()
+    if scene.page.screen == "wifi" and scene.wifi and not scene.alarms.active:
+        _wifi(canvas, *scene.wifi)
+        return canvas
     _top_line(canvas, scene)
     bodies = {
         "vitals": _vitals,
@@ -45,8 +49,10 @@ def draw(scene: Scene) -> Canvas:
         "status": _status,
         "problems": _problems,
         "limits": _limits,
+        "power": _power,
+        "off": _power,
     }
-    bodies[scene.page.screen](canvas, scene)
+    bodies.get(scene.page.screen, _vitals)(canvas, scene)
     return canvas
 
 
@@ -174,6 +180,33 @@ def _status(canvas: Canvas, scene: Scene) -> None:
     for row, (label, value) in enumerate(scene.facts.items()):
         canvas.text(0, 13 + 10 * row, label)
         canvas.text(WIDTH, 13 + 10 * row, shorten(value, WIDTH - 30), "right")
+
+
+def _wifi(canvas: Canvas, name: str, password: str, address: str) -> None:
+    """The code needs the whole height, so this screen gives way to any alarm."""
+    canvas.image.paste(_wifi_code(name, password))
+    host, _, port = address.partition(":")
+    lines = (name, "Password:", password[:6], password[6:], host, f"port {port}")
+    for row, line in enumerate(lines):
+        canvas.text(HEIGHT + 4, 10 * row + 2, shorten(line, WIDTH - HEIGHT - 4))
+
+
+@lru_cache(maxsize=1)
+def _wifi_code(name: str, password: str) -> Image.Image:
+    from segno.helpers import make_wifi
+
+    modules = np.array(make_wifi(name, password, "WPA").matrix, bool)
+    scale = (HEIGHT - 4) // len(modules)
+    dark = modules.repeat(scale, 0).repeat(scale, 1)
+    margin = (HEIGHT - len(dark)) // 2
+    return Image.fromarray(~np.pad(dark, (margin, HEIGHT - len(dark) - margin)))
+
+
+def _power(canvas: Canvas, scene: Scene) -> None:
+    texts = ["Power off?", "Hold again: yes", "Tap: no"]
+    if scene.page.screen == "off":
+        texts = ["Shutting down.", "Unplug it once the Pi's green light stays off."]
+    _paragraphs(canvas, scene, texts)
 
 
 def _problems(canvas: Canvas, scene: Scene) -> None:

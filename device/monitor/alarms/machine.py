@@ -186,6 +186,7 @@ class Alarms:
         self._pulse, self._signal = _PulseWatch(), _SignalWatch()
         self._watches: tuple[_PulseWatch | _LimitWatch | _SignalWatch, ...]
         self._watches = (self._pulse, *self._by_limit, self._signal)
+        self.battery = "ok"
         self._pause_left_s = 0
         # What the pause covers. An alarm that has risen in priority is another alarm.
         self._paused: set[Alarm] = set()
@@ -253,4 +254,6 @@ class Alarms:
         alarms = [watch.alarm for watch in self._watches if watch.alarm]
         if self._pulse.alarm:  # a stopped pulse explains the missing numbers
             alarms = [alarm for alarm in alarms if alarm.name != table.POOR_SIGNAL.name]
+        if self._wearing.watching and (rule := table.BATTERY_RULES.get(self.battery)):
+            alarms.append(Alarm(rule.name, rule.priority, True, rule.text))
         return tuple(sorted(alarms, key=lambda alarm: -alarm.priority)) if alarms else ()

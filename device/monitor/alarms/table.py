@@ -82,3 +82,8 @@ SENSOR_FAULT = SignalRule("sensor_fault", "SENSOR FAULT", Priority.MEDIUM, delay
 NO_FINGER = SignalRule("no_finger", "NO FINGER", Priority.LOW, delay_s=3)
 POOR_SIGNAL = SignalRule("poor_signal", "POOR SIGNAL", Priority.LOW, delay_s=15)
 SIGNAL_RULES = (PULSE_LOST, SENSOR_FAULT, NO_FINGER, POOR_SIGNAL)
+# By the level of the computer's own battery. They stand beside any other alarm.
+BATTERY_RULES = {
+    "low": SignalRule("battery_low", "BATTERY LOW", Priority.LOW, delay_s=0),
+    "empty": SignalRule("battery_empty", "POWER ENDS", Priority.MEDIUM, delay_s=0),
+}

@@ -28,8 +28,11 @@ class Glass(Protocol):
 class Oled:
     """Connects at the first frame, and again at the first after `close`."""
 
-    def __init__(self, settings: DisplaySettings, gpio: Callable[[], Gpio]) -> None:
-        self._settings, self._gpio = settings, gpio
+    def __init__(
+        self, settings: DisplaySettings, gpio: Callable[[], Gpio], dim: Callable[[], bool] = bool
+    ) -> None:
+        self._settings, self._gpio, self._dim = settings, gpio, dim
+        self._contrast = settings.contrast
         default_port = 1 if settings.bus == "i2c" else 0
         self._port = default_port if settings.port is None else settings.port
         self._device: Any = None
@@ -47,6 +50,9 @@ class Oled:
         try:
             if self._open is None:
                 self._connect()
+            if (contrast := 1 if self._dim() else self._settings.contrast) != self._contrast:
+                self._device.contrast(contrast)
+                self._contrast = contrast
             self._device.display(frame)
         except (OSError, LumaError, ImportError) as error:
             raise DriverError(
@@ -69,7 +75,7 @@ class Oled:
             # luma keeps each device that it makes until exit, so a loose wire must reuse this one.
             self._device = self._device or kind.__new__(kind)
             kind.__init__(self._device, serial, rotate=2 * self._settings.upside_down)
-            self._device.contrast(self._settings.contrast)
+            self._device.contrast(self._contrast)
             held.callback(self._device.hide)  # old numbers must not outlive the monitor
             self._open = held.pop_all()
 

@@ -8,9 +8,11 @@ from dataclasses import replace
 from device.config.alarms import check_limits
 from device.errors import BadInput
 from device.monitor.controls import PauseAudio, SetLimits, Standby, Submit
+from device.monitor.portable import Portable
 from device.outputs.feed import Feed
 from drivers.button import POLL_S, Button, Press
 from drivers.gpio import Gpio
+from drivers.power import power_off
 from dsp.reading import Reading
 from ui.alarm_view import AlarmView
 from ui.oled.scene import Page, Screen
@@ -21,8 +23,11 @@ IDLE_S = 30.0
 _NEXT_SCREEN: dict[Screen, Screen] = {
     "vitals": "trend",
     "trend": "status",
-    "status": "problems",
+    "status": "wifi",
+    "wifi": "problems",
     "problems": "vitals",
+    "power": "vitals",
+    "off": "off",
 }
 # What the button offers for each limit, besides "off". The file and the page take any value.
 _CHOICES = {
@@ -36,18 +41,28 @@ _CHOICES = {
 
 
 class Menu:
-    def __init__(self, feed: Feed, submit: Submit) -> None:
-        self._feed, self._submit = feed, submit
+    def __init__(self, feed: Feed, submit: Submit, portable: Portable | None = None) -> None:
+        """Without `portable`, as in a mock, the button cannot power off."""
+        self._feed, self._submit, self._portable = feed, submit, portable
         self._lock = threading.RLock()
         self._page = Page()
-        self._pressed_s = 0.0
+        self._pressed_s = feed.clock.now_s()
         self._seen: set[str] = set()
+
+    @property
+    def is_idle(self) -> bool:
+        return self._feed.clock.now_s() - self._pressed_s > IDLE_S
+
+    @property
+    def has_hotspot(self) -> bool:
+        return bool(self._portable and self._portable.on_hotspot)
 
     def page(self) -> Page:
         """What to show now. A new alarm brings the vitals back."""
         with self._lock:
-            names = set(self._feed.latest()[1].names)
-            if names - self._seen or self._feed.clock.now_s() - self._pressed_s > IDLE_S:
+            alarms = self._feed.latest()[1]
+            names, guarding = set(alarms.names), self._page.screen == "power" and alarms.watching
+            if names - self._seen or self.is_idle or guarding:
                 self._page = Page()
             self._seen = names
             return self._page
@@ -60,12 +75,19 @@ class Menu:
             if press is Press.HELD:
                 if ending:
                     self._submit(Standby("button"))
+                elif self._portable and not alarms.watching and page == Page("limits"):
+                    self._page = Page("power")
+            elif press is Press.LONG and page.screen in ("power", "off"):
+                power_off()
+                self._page = Page("off")
             elif press is Press.LONG and not ending:
                 self._page = self._hold(page, alarms.limits)
             elif alarms.sounding:
                 self._submit(PauseAudio("button"))
             elif press is Press.SHORT:
                 self._page = _tap(page, alarms.limits)
+                if self._page.screen == "wifi" and not self.has_hotspot:
+                    self._page = Page("problems")
                 if self._page.screen == "problems" and not self._feed.problems:
                     self._page = Page()
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import tomlkit
 
-from device.config import Config, load_config
+from device.config import SECRETS, Config, load_config
 from device.config.encoding import decode
 from device.config.example import example
 
@@ -64,7 +64,7 @@ def write(path: Path, changes: Mapping[str, Any]) -> None:
             if old:
                 with contextlib.suppress(PermissionError):
                     os.fchown(descriptor, old.st_uid, old.st_gid)
-                secret = changes.get("web.token") or changes.get("mqtt.password")
+                secret = any(map(changes.get, SECRETS))
                 os.fchmod(descriptor, old.st_mode & (0o770 if secret else 0o777))
             file.write(_text(path, changes))
             file.flush()

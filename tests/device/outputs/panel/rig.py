@@ -35,12 +35,13 @@ class DummyGlass:
 
 
 class Rig:
-    def __init__(self, failure="", glass=None, **tables):
+    def __init__(self, failure="", glass=None, device=None, **tables):
         self.clock = VirtualClock()
         self.gpio = MockGpio(self.clock, failure)
         self.controls = []
         config = load_config(None, {"display": {"kind": "none"}} | tables)
-        self.panel = Panel(config, Feed(RUN, self.clock), self.controls.append, self.gpio, glass)
+        feed = Feed(RUN, self.clock)
+        self.panel = Panel(config, feed, self.controls.append, self.gpio, glass, device)
         self.reading, self.alarms = lambda t: WELL, alarm_view()
         self._t = 0
         self._work = [self.second, *(worker.tick for worker in self.panel.workers)]
