@@ -14,6 +14,7 @@ from device.monitor.pipeline import Pipeline
 from device.monitor.update import Run, Update
 from device.sources.sensor import open_sensor
 from device.store import database, samples
+from device.store.filing import file_readings
 from device.store.output import SECONDS_A_COMMIT
 from device.store.writer import Second, Writer
 from dsp import Settings
@@ -41,7 +42,7 @@ def simulate(kind: str) -> list[Second]:
 def measure(kind: str, path: Path) -> None:
     seconds, process = simulate(kind), psutil.Process()
     written, cpu_s = process.io_counters().write_chars, time.process_time()
-    writer = Writer(path, StoreSettings().max_mb, RUN, {}, verify=True)
+    writer = Writer(path, StoreSettings().max_mb, RUN, {}, True, file_readings)
     for start in range(0, DURATION_S, SECONDS_A_COMMIT):
         writer.write(seconds[start : start + SECONDS_A_COMMIT], [])
         writer.trim()

@@ -6,7 +6,7 @@ import sqlite3
 import sys
 import zlib
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
@@ -15,7 +15,7 @@ from typing import Any
 from device.errors import BadInput, RunFailure
 from device.monitor.controls import Control, Note
 from device.monitor.update import Source
-from device.store import database, rows, samples
+from device.store import database, rows, samples, sessions
 from device.store.cache import Cache
 from device.store.running import running_recordings
 from drivers.block import Block
@@ -60,6 +60,7 @@ class Archive:
     def __init__(self, data_dir: Path | str) -> None:
         self.path = Path(data_dir) / database.FILE_NAME
         self.cache = Cache(Path(data_dir))  # unlike the rest, for one thread only
+        self._read_only: sqlite3.Connection | None = None
 
     def recordings(self) -> list[StoredRecording]:
         """In the order in which they were begun, whatever the wall clock said."""
@@ -276,20 +277,33 @@ class Archive:
         if not self.exists():
             raise BadInput(f"there are no recordings in {self.path.parent}; check --data-dir")
         try:
-            with closing(self._connect()) as db:
+            with self._connect() as db:
                 yield db
         except (sqlite3.Error, json.JSONDecodeError) as error:
             if isinstance(error, json.JSONDecodeError) or database.is_damage(error):
                 raise self._damaged(error) from None
             raise self._unreadable(error) from None
 
-    def _connect(self) -> sqlite3.Connection:
+    @contextmanager
+    def edit(self) -> Iterator[sqlite3.Connection]:
+        """A transaction, in which what is removed is overwritten. It begins a store if need be."""
+        if not self.exists():
+            database.create(self.path)
+            database.connect(self.path).close()
+        with self.open() as db:
+            if db is self._read_only:
+                raise RunFailure(f"{self.path.parent} cannot be written; copy it to change it")
+            db.execute("PRAGMA secure_delete = ON")
+            with database.transaction(db):
+                yield db
+
+    def _connect(self) -> AbstractContextManager[sqlite3.Connection]:
         if os.access(self.path.parent, os.W_OK) or Path(f"{self.path}-wal").exists():
-            return database.connect(self.path)
+            return closing(database.connect(self.path))
         # On a read-only card SQLite cannot make its log, and with no log there is no writer.
-        db = sqlite3.connect(f"{self.path.absolute().as_uri()}?immutable=1", uri=True)
-        database.version(db, self.path)
-        return db
+        self._read_only = self._read_only or database.connect_read_only(self.path)
+        self._read_only.rollback()
+        return nullcontext(self._read_only)
 
     def _unknown(self, recording: str) -> BadInput:
         return BadInput(
@@ -324,6 +338,5 @@ def _delete_some(db: sqlite3.Connection, number: int) -> bool:
         db.execute(f"DELETE FROM {table} WHERE recording = ? AND {seq} > ?", (number, keep))
     if _last_seq(db, number):
         return True
-    for table, column in (("raw", "recording"), ("journal", "recording"), ("recordings", "number")):
-        db.execute(f"DELETE FROM {table} WHERE {column} = ?", (number,))
+    sessions.forget_recording(db, number)
     return False

@@ -1,7 +1,9 @@
 """Keeping the store under its size cap."""
 
 import sqlite3
+from collections.abc import Callable
 
+from device.store import sessions
 from device.store.database import PAGE_BYTES, scalar, shrink, transaction
 from device.store.wearings import OUT_S, SEARCH_S, last_worn
 
@@ -13,13 +15,24 @@ _STEPS_AT_ONCE = 500
 # The log's index, and the write that takes the log past its limit.
 _SLACK_PAGES = 256_000 // PAGE_BYTES
 _MAX_LOG_PAGES = 2_000_000 // PAGE_BYTES
+# The most that one call can drop, so figures must be worked out this far ahead.
+READINGS_AT_ONCE = _READINGS_A_STEP * _STEPS_AT_ONCE
+# Whether the second {seq} of a row belongs to a study, whose samples cannot be taken again.
+_IN_STUDY = (
+    "(SELECT kind = 'study' AND spans.last_seq >= {seq} FROM spans JOIN sessions ON id = session"
+    " WHERE spans.recording = own.recording AND spans.first_seq <= {seq}"
+    " ORDER BY spans.first_seq DESC LIMIT 1) IS 1"
+)
 
 
 class Cap:
-    """The cap covers the database and its log together."""
+    """The cap covers the database and its log together.
 
-    def __init__(self, db: sqlite3.Connection, max_mb: int) -> None:
-        self._db = db
+    `settle` is called before readings are dropped, to keep the figures of their sessions.
+    """
+
+    def __init__(self, db: sqlite3.Connection, max_mb: int, settle: Callable[[], object]) -> None:
+        self._db, self._settle = db, settle
         # By recording: the second before which no empty time is left, or None if there is none.
         self._swept: dict[int, int | None] = {}
         pages = max_mb * 1_000_000 // PAGE_BYTES
@@ -30,11 +43,9 @@ class Cap:
 
     def enforce(self, running: set[str]) -> None:
         """Drop the least valuable data until the rest fits."""
-        if self._is_exceeded():
-            with transaction(self._db):
-                for _ in range(_STEPS_AT_ONCE):
-                    if not (self._is_exceeded() and self._drop_some(running)):
-                        break
+        if not self._drop(lambda: self._sweep(running) or self._drop_raw(study=False)):
+            self._settle()
+            self._drop(lambda: self._drop_dearer(running))
         # Freed pages are soon reused, so the file need shrink only after the cap was lowered.
         if scalar(self._db, "PRAGMA page_count") > self._max_pages + _SLACK_PAGES // 4:
             shrink(self._db)
@@ -43,12 +54,23 @@ class Cap:
         used = scalar(self._db, "PRAGMA page_count") - scalar(self._db, "PRAGMA freelist_count")
         return used > self._max_pages
 
-    def _drop_some(self, running: set[str]) -> bool:
+    def _drop(self, step: Callable[[], bool]) -> bool:
+        """False if the store is still too large when `step` has nothing more to drop."""
+        if self._is_exceeded():
+            with transaction(self._db):
+                for _ in range(_STEPS_AT_ONCE):
+                    if not self._is_exceeded():
+                        break
+                    if not step():
+                        return False
+        return True
+
+    def _drop_dearer(self, running: set[str]) -> bool:
         return (
-            self._sweep(running)
-            or self._drop_raw()
-            or self._drop_readings(running, delivered=True)
-            or self._drop_readings(running, delivered=False)
+            any(self._drop_readings(running, sent, study=False) for sent in (True, False))
+            or self._drop_raw(study=True)
+            or any(self._drop_readings(running, sent, study=True) for sent in (True, False))
+            or self._drop_session(running)
         )
 
     def _sweep(self, running: set[str]) -> bool:
@@ -84,33 +106,38 @@ class Cap:
             statement = f"DELETE FROM {table} WHERE recording = ? AND {which} BETWEEN ? AND ?"
             self._db.execute(statement, (number, first, last))
 
-    def _drop_raw(self) -> bool:
+    def _drop_raw(self, study: bool) -> bool:
         dropped = self._db.execute(
-            "DELETE FROM raw WHERE rowid IN"
-            " (SELECT rowid FROM raw ORDER BY recording, first_seq LIMIT ?)",
-            (_RAW_ROWS_A_STEP,),
+            "DELETE FROM raw WHERE rowid IN (SELECT rowid FROM raw AS own"
+            f" WHERE ({_IN_STUDY.format(seq='own.last_seq')}) = ?"
+            " ORDER BY recording, first_seq LIMIT ?)",
+            (study, _RAW_ROWS_A_STEP),
         )
         return dropped.rowcount > 0
 
-    def _drop_readings(self, running: set[str], delivered: bool) -> bool:
+    def _drop_readings(self, running: set[str], delivered: bool, study: bool) -> bool:
         db = self._db
         oldest = db.execute(
-            "SELECT recording, seq FROM readings WHERE delivered = ?"
-            " ORDER BY recording, seq LIMIT ?",
-            (delivered, _READINGS_A_STEP),
+            "SELECT recording, seq FROM readings AS own WHERE delivered = ?"
+            f" AND ({_IN_STUDY.format(seq='own.seq')}) = ? ORDER BY recording, seq LIMIT ?",
+            (delivered, study, _READINGS_A_STEP),
         ).fetchall()
         db.executemany("DELETE FROM readings WHERE recording = ? AND seq = ?", oldest)
-        db.executemany("DELETE FROM journal WHERE recording = ? AND seq = ?", oldest)
+        db.executemany(
+            "DELETE FROM journal WHERE recording = ? AND seq = ? AND kind IN ('alarms', 'event')",
+            oldest,
+        )
         for number in {number for number, _ in oldest}:
             self._forget_if_emptied(number, running)
         return bool(oldest)
 
+    def _drop_session(self, running: set[str]) -> bool:
+        if oldest := scalar(self._db, "SELECT min(id) FROM sessions"):
+            for span in sessions.erase(self._db, oldest):
+                self._forget_if_emptied(span.number, running)
+        return bool(oldest)
+
     def _forget_if_emptied(self, number: int, running: set[str]) -> None:
-        db = self._db
-        if scalar(db, "SELECT 1 FROM readings WHERE recording = ?", number):
-            return
-        row = db.execute("SELECT id FROM recordings WHERE number = ?", (number,)).fetchone()
-        if row[0] not in running:
-            for table in ("journal", "raw"):
-                db.execute(f"DELETE FROM {table} WHERE recording = ?", (number,))
-            db.execute("DELETE FROM recordings WHERE number = ?", (number,))
+        row = self._db.execute("SELECT id FROM recordings WHERE number = ?", (number,)).fetchone()
+        if row and row[0] not in running:
+            sessions.forget_if_empty(self._db, number)

@@ -16,6 +16,31 @@ APPLICATION_ID = int.from_bytes(b"OXPI")
 PAGE_BYTES = 1024
 BUSY_TIMEOUT_S = 5.0
 
+# What format 2 added. `movement` is the accelerometer's figure for the second, and `ref_` marks
+# the readings of a reference oximeter.
+_ADDED_COLUMNS = ("spo2_quality", "movement", "ref_spo2", "ref_pulse_bpm")
+_ADDED_TABLES = {
+    # `limits` holds those that differ from the configuration's, as JSON.
+    "people": "(name TEXT PRIMARY KEY, limits TEXT NOT NULL)",
+    # `auto` is 1 for as long as nobody has made or changed the session on purpose.
+    "sessions": """(
+        id INTEGER PRIMARY KEY AUTOINCREMENT,
+        kind TEXT NOT NULL, person TEXT NOT NULL, node TEXT NOT NULL, source TEXT NOT NULL,
+        start_s REAL NOT NULL,
+        auto INTEGER NOT NULL,
+        tags TEXT NOT NULL, details TEXT NOT NULL, figures TEXT
+    )""",
+    "spans": """(
+        recording INTEGER NOT NULL, first_seq INTEGER NOT NULL, last_seq INTEGER NOT NULL,
+        start_s REAL NOT NULL,
+        session INTEGER NOT NULL,
+        PRIMARY KEY (recording, first_seq)
+    ) WITHOUT ROWID""",
+    # How far each recording has been sorted into sessions, and when its second 0 was by then.
+    "filed": "(recording INTEGER PRIMARY KEY, seq INTEGER NOT NULL, origin_s REAL NOT NULL)",
+    "studies": "(name TEXT PRIMARY KEY, data TEXT NOT NULL)",
+}
+
 # Step n takes a store from version n to n + 1. A released step is never edited: add another.
 # Order comes from `recordings.number` and `seq`, never from the wall clock.
 MIGRATIONS: tuple[tuple[str, ...], ...] = (
@@ -56,6 +81,14 @@ MIGRATIONS: tuple[tuple[str, ...], ...] = (
         )""",
         "CREATE UNIQUE INDEX raw_in_order ON raw (recording, first_seq)",
     ),
+    (
+        *(f"ALTER TABLE readings ADD COLUMN {name} REAL" for name in _ADDED_COLUMNS),
+        *(f"CREATE TABLE {name} {shape}" for name, shape in _ADDED_TABLES.items()),
+        "CREATE INDEX sessions_of_people ON sessions (person, start_s)",
+        "CREATE INDEX spans_of_sessions ON spans (session)",
+        "CREATE INDEX journal_by_hand ON journal (kind, recording, seq)"
+        " WHERE kind = 'note' OR kind = 'person' OR kind = 'mode'",
+    ),
 )
 
 
@@ -91,6 +124,23 @@ def connect(path: Path) -> sqlite3.Connection:
     return db
 
 
+def connect_read_only(path: Path) -> sqlite3.Connection:
+    """Open a file that nobody can write. What it would gain lives as long as the connection."""
+    uri = f"{path.absolute().as_uri()}?immutable=1"
+    db = sqlite3.connect(uri, isolation_level=None, uri=True, check_same_thread=False)
+    old = version(db, path) == 1
+    db.execute("PRAGMA temp_store = MEMORY")
+    for name, shape in _ADDED_TABLES.items():
+        db.execute(f"CREATE TEMP TABLE {name} {shape}")
+        if not old:
+            db.execute(f"INSERT INTO temp.{name} SELECT * FROM main.{name}")
+    db.execute("CREATE INDEX temp.spans_of_sessions ON spans (session)")
+    if old:
+        blanks = ", ".join(f"NULL AS {name}" for name in _ADDED_COLUMNS)
+        db.execute(f"CREATE TEMP VIEW readings AS SELECT *, {blanks} FROM main.readings")
+    return db
+
+
 def give_to_folders_owner(path: Path) -> None:
     """Made under sudo, a new file must still be the service's."""
     if os.geteuid() == 0:
@@ -104,6 +154,7 @@ def create(path: Path) -> None:
     # Never open a file that exists: closing it would drop this process's SQLite locks.
     with contextlib.suppress(FileExistsError):
         path.touch(mode=0o600, exist_ok=False)
+        give_to_folders_owner(path)
     # A log left from a time when the file was read-only would keep it so.
     private = path.stat().st_mode & 0o700
     for file in _with_logs(path):

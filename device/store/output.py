@@ -5,7 +5,7 @@ import logging
 import sqlite3
 import threading
 from collections import deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Future
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,6 +16,8 @@ from device.errors import BadInput, RunFailure
 from device.monitor.update import Run, Update
 from device.monitor.worker import CLOSE_TIMEOUT_S, Worker
 from device.store import database, samples
+from device.store.archive import Archive
+from device.store.filing import file_readings
 from device.store.rows import Key, Payload
 from device.store.writer import Second, Writer
 from drivers.block import Block
@@ -45,18 +47,26 @@ class _Question:
 
 
 class StoreOutput:
-    """`blocking` is for a run at full speed: commits are large, and `close` waits for them all."""
+    """`blocking` is for a run at full speed: commits are large, and `close` waits for them all.
+
+    `settle` is called before the size cap drops readings, to keep what should outlast them.
+    """
 
     name = "store"
 
     def __init__(
-        self, settings: StoreSettings, run: Run, setup: Mapping[str, Any], blocking: bool
+        self,
+        settings: StoreSettings,
+        run: Run,
+        setup: Mapping[str, Any],
+        blocking: bool,
+        settle: Callable[[Archive], object] = file_readings,
     ) -> None:
         if settings.data_dir is None:
             raise BadInput("the store needs a folder; give --data-dir")
         self._path = Path(settings.data_dir) / database.FILE_NAME
         self._max_mb, self._run, self._setup, self._blocking = settings.max_mb, run, setup, blocking
-        self._samples = 0
+        self._samples, self._settle = 0, settle
         # Shared between threads, under `_changed`.
         self._changed = threading.Condition()
         self._queue: deque[Second] = deque(maxlen=QUEUE_SECONDS)
@@ -154,7 +164,7 @@ class StoreOutput:
     def _commit(self) -> None:
         if self._writer is None:
             self._writer = Writer(
-                self._path, self._max_mb, self._run, self._setup, verify=not self._verified
+                self._path, self._max_mb, self._run, self._setup, not self._verified, self._settle
             )
             self._verified = True
         with self._changed:

@@ -5,6 +5,7 @@ import json
 import re
 import sqlite3
 import zlib
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
@@ -15,9 +16,10 @@ from typing import Any, get_args
 
 import msgspec
 
+from device.config.alarms import SETTABLE
 from device.errors import RunFailure
 from device.monitor.update import FORMAT_VERSION, Source
-from device.store import database
+from device.store import database, sessions
 from device.store.archive import Archive
 from device.store.output import explain
 from device.store.pages import Pages, Row
@@ -34,8 +36,11 @@ _HIGHEST = (100, 400, 200, 1e4, 1e4, 1)
 _ID, _NAMES = re.compile(r"[0-9a-f]{8,32}"), re.compile(r"[a-z0-9_|]*")
 _STATUSES = {status.value for status in Status}
 
+_LABELS = ("people", "studies", "sessions", "spans")
+_READING_COLUMNS = 17  # format 1 has the first 13
+
 _INSERTS = {
-    "readings": f"INSERT OR IGNORE INTO readings VALUES (?{', ?' * 12})",
+    "readings": f"INSERT OR IGNORE INTO readings VALUES (?{', ?' * (_READING_COLUMNS - 1)})",
     "raw": "INSERT OR IGNORE INTO raw VALUES (?, ?, ?, ?, ?)",
     "journal": "INSERT INTO journal SELECT ?1, ?2, ?3, ?4 WHERE NOT EXISTS (SELECT 1 FROM journal"
     " WHERE recording = ?1 AND seq = ?2 AND kind = ?3 AND data = ?4)",
@@ -72,7 +77,7 @@ def salvage(archive: Archive) -> Iterator[Outcome]:
         _set_aside_if_damaged(archive)
         # The newest first, since each goes before all that the store has.
         for path in sorted(archive.set_aside(), key=lambda p: (len(p.name), p.name), reverse=True):
-            _create(archive.path)
+            database.create(archive.path)
             with closing(Pages(path)) as pages, closing(database.connect(archive.path)) as db:
                 database.refuse_newer(pages.version, path)
                 found = _survey(pages)
@@ -82,13 +87,6 @@ def salvage(archive: Archive) -> Iterator[Outcome]:
                 yield Outcome(path, pages.unreadable, [found[n] for n in sorted(found)])
     except (OSError, sqlite3.Error) as error:
         raise RunFailure(explain(error, archive.path)) from None
-
-
-def _create(path: Path) -> None:
-    new = not path.exists()
-    database.create(path)
-    if new:
-        database.give_to_folders_owner(path)
 
 
 def _set_aside_if_damaged(archive: Archive) -> None:
@@ -107,7 +105,7 @@ def _set_aside_if_damaged(archive: Archive) -> None:
 
 def _table_of(row: Row) -> str | None:
     """The table whose shape a row has, if its values make sense there."""
-    with suppress(ValueError, TypeError, RecursionError, zlib.error):
+    with suppress(ValueError, TypeError, AttributeError, RecursionError, zlib.error):
         match row:
             case None, [str(name), int()] if _ID.fullmatch(name):
                 return "ids"  # the index of `recordings`
@@ -117,12 +115,21 @@ def _table_of(row: Row) -> str | None:
                 return "journal" if isinstance(json.loads(data), dict) else None
             case int(), [int(), int(first), int(last), int(), bytes(packed)] if first <= last:
                 return "raw" if zlib.decompress(packed) else None
-            case None, [int(), int(seq), str(time), *vitals, str(status), alarms, events, 0 | 1]:
+            case None, [int(), int(seq), str(time), *rest] if len(rest) in (10, 14):
+                *vitals, status, alarms, events, delivered = rest[:10]
                 datetime.fromisoformat(time)
                 pairs = zip(vitals, _HIGHEST, strict=True)
                 in_range = all(value is None or 0 <= value <= most for value, most in pairs)
                 named = status in _STATUSES and _NAMES.fullmatch(alarms + events)
-                return "readings" if seq > 0 and in_range and named else None
+                sound = seq > 0 and in_range and named and delivered in (0, 1)
+                return "readings" if sound else None
+            case int(), [str(), str(data)]:
+                return "people" if json.loads(data).keys() <= SETTABLE.keys() else "studies"
+            case int(), [None, str(kind), str(), str(), str(), _, 0 | 1, tags, details, figures]:
+                json.loads(f"[{tags}, {details}, {figures or 0}]")
+                return "sessions" if kind in get_args(sessions.Kind) else None
+            case None, [int(), int(first), int(last), int() | float(), int()] if first <= last:
+                return "spans"
     return None
 
 
@@ -131,7 +138,7 @@ def _survey(pages: Pages) -> dict[int, Salvaged]:
     found: dict[int, Salvaged] = {}
     first_times: dict[int, str] = {}
     for rowid, values in pages.rows():
-        if (table := _table_of((rowid, values))) is None:
+        if (table := _table_of((rowid, values))) in (None, *_LABELS):
             continue
         number: int = values[1] if table == "ids" else values[0] or rowid or 0
         recording = found.get(number) or found.setdefault(number, Salvaged())
@@ -156,11 +163,16 @@ def _survey(pages: Pages) -> dict[int, Salvaged]:
 
 def _copy(pages: Pages, found: dict[int, Salvaged], db: sqlite3.Connection) -> None:
     journal: list[Row] = []
+    labels: dict[str, list[Row]] = {table: [] for table in _LABELS}
 
     def rows() -> Iterator[tuple[str, list[Any]]]:
         for row in pages.rows():
             if (table := _table_of(row)) == "journal":
                 journal.append(row)
+            elif table in labels:
+                labels[table].append(row)
+            elif table == "readings":
+                yield table, row[1] + [None] * (_READING_COLUMNS - len(row[1]))
             elif table in _INSERTS:
                 yield table, row[1]
         # Within a second, entries stand in the order in which they were written.
@@ -179,6 +191,35 @@ def _copy(pages: Pages, found: dict[int, Salvaged], db: sqlite3.Connection) -> N
                     found[old].added += added * (table == "readings")
     for old, number in numbers.items():
         _count_losses(db, number, found[old])
+    with database.transaction(db):
+        # The size cap may have left a recording nothing but its sessions.
+        for old in {values[0] for _, values in labels["spans"]} & found.keys():
+            numbers[old] = _number_for(db, found[old])
+        _copy_labels(labels, numbers, db)
+
+
+def _copy_labels(
+    rows: dict[str, list[Row]], numbers: dict[int, int], db: sqlite3.Connection
+) -> None:
+    """Readings whose session is lost are filed again, under the person whom the journal names."""
+    for table in ("people", "studies"):
+        db.executemany(f"INSERT OR IGNORE INTO {table} VALUES (?, ?)", (v for _, v in rows[table]))
+    spans = defaultdict(list)
+    for _, (old, first, last, start_s, session) in rows["spans"]:
+        if old in numbers:
+            spans[session].append((numbers[old], first, last, start_s))
+    for old_id, (_, *values) in rows["sessions"]:
+        free = [span for span in spans[old_id] if not sessions.spans_within(db, *span[:3])]
+        same = "SELECT 1 FROM sessions WHERE (person, start_s) = (?, ?)"
+        if free or not (spans[old_id] or database.scalar(db, same, values[1], values[4])):
+            # A study knows its visits by their ids, so each keeps its own if that is free.
+            taken = database.scalar(db, "SELECT 1 FROM sessions WHERE id = ?", old_id)
+            statement = f"INSERT INTO sessions VALUES (?{', ?' * len(values)})"
+            new = db.execute(statement, (None if taken else old_id, *values)).lastrowid
+            db.executemany(
+                "INSERT OR IGNORE INTO spans VALUES (?,?,?,?,?)", [(*s, new) for s in free]
+            )
+    db.executemany("UPDATE filed SET seq = 0 WHERE recording = ?", [[n] for n in numbers.values()])
 
 
 def _number_for(db: sqlite3.Connection, recording: Salvaged) -> int:

@@ -7,6 +7,8 @@ from device.store.database import scalar
 
 # A wearing ends once the finger has been out for this long.
 OUT_S = 1800
+# A shorter wearing is a check. It ends as soon as another finger could have gone in.
+CHECK_S, SWAP_S = 600, 5
 # The search for the first pulse belongs to the wearing, for this long at most.
 SEARCH_S = 60
 
@@ -24,7 +26,7 @@ def wearings(db: sqlite3.Connection, number: int, after: int, to: int) -> Iterat
         db, f"{_SECONDS} AND {_WORN} ORDER BY seq LIMIT 1", number, after + 1, to
     ):
         last = first
-        while later := last_worn(db, number, last + 1, min(last + OUT_S, to)):
+        while later := last_worn(db, number, last + 1, min(last + _reach_s(last - first), to)):
             last = later
         before = db.execute(
             f"{_SECONDS} AND status = 'searching' ORDER BY seq DESC",
@@ -34,6 +36,10 @@ def wearings(db: sqlite3.Connection, number: int, after: int, to: int) -> Iterat
             first -= seq == first - 1
         yield first, last
         after = last
+
+
+def _reach_s(worn_s: int) -> int:
+    return OUT_S if worn_s >= CHECK_S else SWAP_S + 1
 
 
 def last_worn(db: sqlite3.Connection, number: int, first: int, last: int) -> int:

@@ -1,7 +1,7 @@
 """One monitor's connection to the store. Every call may wait for the disk."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,6 +10,7 @@ from typing import Any
 from device.config import host_name
 from device.monitor.update import FORMAT_VERSION, Run, Update
 from device.store import database, rows, samples
+from device.store.archive import Archive
 from device.store.cap import Cap
 from device.store.running import RunningMark, running_recordings
 from drivers.block import Block
@@ -29,7 +30,13 @@ class Second:
 
 class Writer:
     def __init__(
-        self, path: Path, max_mb: int, run: Run, setup: Mapping[str, Any], verify: bool
+        self,
+        path: Path,
+        max_mb: int,
+        run: Run,
+        setup: Mapping[str, Any],
+        verify: bool,
+        settle: Callable[[Archive], object],
     ) -> None:
         self._path, self._run, self._setup = path, run, setup
         self._journalled = ""  # the alarms of the last second written
@@ -41,7 +48,7 @@ class Writer:
             self._db.execute(f"PRAGMA cache_size = -{CACHE_KB}")
             if verify and path.stat().st_size <= VERIFY_UP_TO_BYTES:
                 database.verify(self._db)
-            self._cap = Cap(self._db, max_mb)
+            self._cap = Cap(self._db, max_mb, lambda: settle(Archive(path.parent)))
             opened.callback(RunningMark(path.parent, run.recording).release)
             self.close = opened.pop_all().close
 

@@ -1,5 +1,7 @@
 """Stores that earlier releases wrote. Each new format adds a fixture, and none is ever removed."""
 
+import lzma
+import os
 import sqlite3
 import zlib
 from contextlib import closing
@@ -11,8 +13,9 @@ from typer.testing import CliRunner
 from device.cli import app
 from device.errors import RunFailure
 from device.monitor.controls import Note, PauseAudio, SetLimits
-from device.store import database
+from device.store import database, sessions
 from device.store.archive import Archive
+from device.store.filing import file_readings
 from drivers.block import Flag
 from dsp import Event
 from tests.device.store import made
@@ -83,6 +86,7 @@ def test_a_migration_is_all_or_nothing(old, monkeypatch, ending):
     migrated = not made.record(old, 1, made.LATER_RUN).problem
     assert migrated == (ending == "SELECT 1")
     assert ask(old, "PRAGMA user_version") == [(len(database.MIGRATIONS) if migrated else 1,)]
+    assert bool(ask(old, "SELECT 1 FROM sqlite_master WHERE name = 'sessions'")) == migrated
     assert (("extra",) in ask(old, "SELECT name FROM pragma_table_info('readings')")) == migrated
     assert ask(old, "SELECT count(*) FROM readings WHERE recording = 1") == [(4,)]
 
@@ -94,3 +98,32 @@ def test_a_newer_format_is_left_alone(old):
     with pytest.raises(RunFailure, match="upgrade oxipi"):
         Archive(old).recordings()
     assert (old / "oxipi.db").read_bytes() == before
+
+
+@pytest.mark.parametrize("writable", [True, False])
+@pytest.mark.parametrize(("commit", "more"), [("5edb897", set()), ("5e9bf60", {"arm", "standby"})])
+def test_a_released_store_becomes_a_night_of_the_unnamed_person(
+    tmp_path, monkeypatch, commit, more, writable
+):
+    """Each is 620 s of `run --mock steady` by that commit, less the later raw samples."""
+    packed = Path(__file__).with_name(f"written_by_{commit}.db.xz").read_bytes()
+    (tmp_path / "oxipi.db").write_bytes(lzma.decompress(packed))
+    tables = ("recordings", "journal", "raw")
+    before = [ask(tmp_path, f"SELECT * FROM {table}") for table in (*tables, "readings")]
+    # Tests may run as root, whom no mode keeps out.
+    monkeypatch.setattr(os, "access", lambda *_: writable)
+    archive = Archive(tmp_path)
+    file_readings(archive)
+    with archive.open() as db:
+        [night] = sessions.select(db)
+    assert (night.kind, night.person, night.duration_s) == ("night", "", 620)
+    assert len(list(archive.readings("latest"))) == 620
+    assert {e.kind for e in archive.journal("latest")} == {
+        "note",
+        "set_limits",
+        "pause_audio",
+        *more,
+    }
+    assert ask(tmp_path, "PRAGMA user_version") == [(1 + writable,)]
+    assert [ask(tmp_path, f"SELECT * FROM {table}") for table in tables] == before[:3]
+    assert [row[:13] for row in ask(tmp_path, "SELECT * FROM readings")] == before[3]

@@ -160,7 +160,9 @@ def test_what_was_deleted_stays_deleted(sound, tmp_path):
 def test_format_1_is_salvaged_whole(tmp_path):
     with closing(sqlite3.connect(tmp_path / "oxipi.db")) as db:
         db.executescript(Path(__file__).with_name("format_1.sql").read_text())
+    (tmp_path / "oxipi.db.damaged-1").write_bytes((tmp_path / "oxipi.db").read_bytes())
+    Archive(tmp_path).verify()  # which upgrades it
     whole = contents(tmp_path)
-    (tmp_path / "oxipi.db").rename(tmp_path / "oxipi.db.damaged-1")
+    (tmp_path / "oxipi.db").unlink()
     list(salvage(Archive(tmp_path)))
     assert contents(tmp_path) == whole
