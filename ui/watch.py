@@ -112,6 +112,7 @@ class Call:
     priority: Priority
     paused: bool
     lost: bool
+    node: str = ""  # its id
 
 
 @dataclass(frozen=True)
@@ -165,7 +166,7 @@ def _call(node: NodeView) -> Call:
     mark, priority = SOURCE_MARKS.get(node.source), node.troubles[0].priority
     text = plain(f"{node.label}: {texts}") + (f" ({mark})" if mark else "")
     paused = node.paused and not node.findings  # its pause is for its own alarms
-    return Call(f"{node.id} {texts} {node.troubled_s}", text, priority, paused, node.lost)
+    return Call(f"{node.id} {texts} {node.troubled_s}", text, priority, paused, node.lost, node.id)
 
 
 def _urgency(node: NodeView) -> tuple[object, ...]:
@@ -173,7 +174,7 @@ def _urgency(node: NodeView) -> tuple[object, ...]:
     # Runs of digits sort by value: bed2 comes before bed10.
     name = re.sub(r"[0-9]+", lambda digits: digits[0].zfill(8), node.label)
     if node.priority:
-        return (0, not (live or node.lost), -node.priority, name)
+        return (0, not (live or node.is_calling), -node.priority, name)
     is_plain = not (node.problems or AlarmView(limits=node.limits).off)
     return (1, live, node.link == "offline", is_plain, name)
 

@@ -1,6 +1,7 @@
 // A node's page: follows the device.
 
 import { showControls } from "./controls.js";
+import "./frame.js";
 import { Link } from "./link.js";
 import { byId, duration, request, setText } from "./page.js";
 import { drawScalogram, drawWaveform } from "./signal.js";
@@ -18,6 +19,7 @@ let seconds = [];
 let chosenSpanS = null;
 let spanS = 0;
 let trendSeq = -Infinity;
+let isAskingTrend = false;
 let playS = 0;
 let frameMs = 0;
 
@@ -36,14 +38,13 @@ function take(answer) {
 
 function show(fresh) {
   showVitals(state, fresh);
-  showControls(state, fresh, link);
+  showControls(state, fresh);
   document.title = [fresh ? state.alarms[0]?.text : "No live data", state?.node, "oxipi"].filter(Boolean).join(" · ");
 }
 
 function detail(ageS) {
   if (!state?.reading) return "Waiting for the first reading.";
-  const alarms = state.alarms.map((alarm) => alarm.text).join(", ");
-  return `The last reading is ${duration(ageS)} old.${alarms ? ` It had an alarm: ${alarms}.` : ""} Check the device.`;
+  return `The last reading is ${duration(ageS)} old. Check the device.`;
 }
 
 // Losing the device must not make a high alarm sound milder, even a paused one.
@@ -55,17 +56,21 @@ function sounds() {
 // A long trend hardly moves in a second, so it is fetched only when it has, or has a new mark.
 async function refreshTrend() {
   const reading = state?.reading;
-  if (!reading) return;
+  if (!reading || isAskingTrend) return;
   // Until a span is chosen, a young recording gets the one that it fills.
-  const wantedS = chosenSpanS ?? (reading.seq <= 120 ? 120 : 600);
+  const wantedS = chosenSpanS ?? (reading.seq <= 120 && !trend.data?.earlier ? 120 : 600);
   if (wantedS !== spanS) {
     [spanS, trendSeq] = [wantedS, -Infinity];
     for (const button of byId("spans").children) button.setAttribute("aria-pressed", +button.dataset.span === spanS);
   }
   if (reading.seq - trendSeq < Math.min(spanS / 600, 10) && state.marks_changed_s <= trendSeq) return;
   trendSeq = reading.seq;
+  isAskingTrend = true;
   const data = await request(`page/trend?span_s=${spanS}`).catch(() => null);
-  if (!data || wantedS !== spanS) return;
+  isAskingTrend = false;
+  if ((chosenSpanS ?? spanS) !== spanS) return refreshTrend();
+  if (!data || data.incomplete) trendSeq = -Infinity;
+  if (!data) return;
   const originMs = Date.parse(reading.time) - 1000 * reading.seq;
   trend.show(data, originMs, spanS, state.limits);
   showLog(byId("log"), data, originMs);
@@ -90,7 +95,10 @@ function animate(nowMs) {
 
 for (const button of byId("spans").children) button.addEventListener("click", () => chooseSpan(+button.dataset.span));
 // A page that is left stops sounding.
-byId("to-nights").addEventListener("click", ({ target: anchor }) => (anchor.target = speaker.isOn ? "_blank" : ""));
+for (const link of document.querySelectorAll("nav a:not([aria-current])")) {
+  link.addEventListener("click", () => (link.target = speaker.isOn ? "_blank" : ""));
+}
+document.querySelector(".scalogram").addEventListener("toggle", () => drawScalogram(byId("scalogram"), seconds, state?.scalogram));
 requestAnimationFrame(animate);
-showControls(null, false, link);
+showControls(null, false);
 link.follow();

@@ -1,98 +1,61 @@
-// Pausing the audio, standby, setting limits and marking notes.
+// Pausing the audio, standby and marking notes.
 
-import { byId, capitalize, element, setText } from "./page.js";
-
-const TOAST_MS = 4000;
-const limitInputs = [...byId("limits-form").querySelectorAll("input")];
+import { ask, clearSent, send } from "./command.js";
+import { showLimits } from "./limits.js";
+import { byId, setText } from "./page.js";
 
 let state = null;
-let link = null;
-let toastTimer;
+let standbyBy = null; // the recording and second by which a standby that was asked for must begin
 
-export function showControls(newState, fresh, newLink) {
-  [state, link] = [newState, newLink];
-  if (state?.presets) showPresets();
-  for (const control of document.querySelectorAll(".control")) control.disabled = !(fresh && state.has_controls);
+export function showControls(newState, fresh) {
+  state = newState;
+  for (const control of document.querySelectorAll("button.control")) control.disabled = !(fresh && state.has_controls);
+  // A field that was disabled for a moment would lose the phone's keyboard.
+  for (const field of document.querySelectorAll("input.control")) field.disabled = !state?.has_controls;
   if (!state) return;
   const unstored = state.has_store ? "" : "Nothing is stored, so notes last only as long as this run.";
   setText(byId("control-hint"), state.has_controls ? unstored : "View only. Set web.token to use the controls.");
+  if (!state.reading) return;
+  showLimits(state);
+  showStandby();
 }
 
-function showPresets() {
-  const choices = byId("presets");
-  if (!choices.children.length) {
-    for (const name of Object.keys(state.presets)) {
-      const onclick = () => editLimits(state.presets[name]);
-      choices.append(element("button", { className: "control", value: name, onclick }, capitalize(name)));
-    }
-  }
-  for (const button of choices.children) {
-    const inForce = Object.entries(state.presets[button.value]).every(([name, limit]) => state.limits[name] === limit);
-    button.setAttribute("aria-pressed", inForce);
-  }
+function showStandby() {
+  if (!state.watching) standbyBy = null;
+  byId("standby-wait").hidden = !standbyBy;
+  if (!standbyBy) return;
+  const leftS = standbyBy.recording === state.recording ? standbyBy.seq - state.reading.seq : 0;
+  const lapsed = "Standby did not begin, because the finger stayed in. The alarms are still on.";
+  setText(byId("standby-wait-text"), leftS > 0 ? `Standby begins if the finger leaves within ${leftS} s.` : lapsed);
+  byId("standby-seen").hidden = leftS > 0;
 }
 
-// A preset only fills in the form, so that its limits are seen before they are set.
-function editLimits(proposed) {
-  for (const input of limitInputs) {
-    [input.min, input.max] = state.settable[input.name];
-    input.defaultValue = state.limits[input.name] ?? "";
-    input.value = proposed[input.name] ?? "";
-  }
-  setText(byId("limits-refused"), "");
-  byId("limits").showModal();
+async function standBy({ currentTarget: button }) {
+  const dangers = () => state.alarms.filter((alarm) => !alarm.technical).map((alarm) => alarm.text).join(", ");
+  const seen = dangers();
+  const wanted = await (seen
+    ? ask(`${seen}: check the person first`, "This alarm has not been seen to end. Standby ends it, and nothing will sound again until a pulse is found.", "I have checked. End the alarms")
+    : ask("Standby", "End every alarm until the next finger? Do this only when the wearing is over.", "End the alarms"));
+  if (!wanted) return;
+  // An alarm that began behind the question needs its own.
+  if (dangers() && dangers() !== seen) return standBy({ currentTarget: button });
+  const { recording, reading, standby_wait_s } = state;
+  if (!(await send(button, "api/v1/standby")) || reading.pulse_bpm === null) return;
+  standbyBy = { recording, seq: reading.seq + standby_wait_s };
+  showStandby();
 }
 
-async function standBy() {
-  try {
-    await link.command("api/v1/standby");
-    if (state.reading.pulse_bpm !== null) toast("A pulse is being measured. Standby begins when the finger leaves.");
-  } catch (error) {
-    toast(error.message);
-  }
-}
+// With the second on show, the device can refuse to silence an alarm that began after it.
+byId("pause").addEventListener("click", () => send(byId("pause"), "api/v1/pause", {}, { query: { seq: state.reading.seq } }));
 
-function toast(text) {
-  setText(byId("toast"), text);
-  byId("toast").hidden = false;
-  clearTimeout(toastTimer);
-  toastTimer = setTimeout(() => (byId("toast").hidden = true), TOAST_MS);
-}
-
-byId("pause").addEventListener("click", () => {
-  // With the second on show, the device can refuse to silence an alarm that began after it.
-  link.command("api/v1/pause", {}, { seq: state.reading.seq }).catch((error) => toast(error.message));
+for (const id of ["standby", "end-wearing"]) byId(id).addEventListener("click", standBy);
+byId("standby-seen").addEventListener("click", () => {
+  standbyBy = null;
+  showStandby();
 });
-
-// A slip of the thumb must not end the alarms. Not `confirm`, which would stop the page meanwhile.
-for (const id of ["standby", "end-wearing"]) byId(id).addEventListener("click", () => byId("standby-question").showModal());
-byId("standby-confirm").addEventListener("click", standBy);
-for (const button of byId("standby-question").querySelectorAll("button")) {
-  button.addEventListener("click", () => byId("standby-question").close());
-}
 
 byId("note-form").addEventListener("submit", async (event) => {
   event.preventDefault();
-  try {
-    await link.command("api/v1/note", { text: byId("note").value });
-    byId("note").value = "";
-  } catch (error) {
-    toast(error.message);
-  }
-});
-
-byId("edit-limits").addEventListener("click", () => editLimits(state.limits));
-byId("limits-cancel").addEventListener("click", () => byId("limits").close());
-
-byId("limits-form").addEventListener("submit", async (event) => {
-  event.preventDefault();
-  // Only what was edited is sent, so that a change made meanwhile at the device stands.
-  const edited = limitInputs.filter((input) => input.value !== input.defaultValue);
-  const body = Object.fromEntries(edited.map(({ name, value }) => [name, value === "" ? null : Number(value)]));
-  try {
-    if (edited.length) await link.command("api/v1/limits", body);
-    byId("limits").close();
-  } catch (error) {
-    setText(byId("limits-refused"), error.message);
-  }
+  const text = byId("note").value;
+  if (await send(byId("note-add"), "api/v1/note", { text }, { done: "The note is added." })) clearSent(byId("note"), text);
 });

@@ -1,16 +1,16 @@
 // Follows a server, decides whether its data is still fresh, and sounds when it is lost.
 
-import { SignedOut, TIMEOUT_MS, Unanswered, byId, request, setText } from "./page.js";
+import { SignedOut, byId, request, setText } from "./page.js";
 import { speaker } from "./sound.js";
 
 // Answers come every second. The device's /api/v1/reading has the same limit.
 const STALE_S = 2.5;
+// On a slow link an answer is a round trip old when it comes, and the next takes another. Both are
+// allowed for, up to the slowest trip, so that the numbers neither flicker nor grow very old.
+const [SLOW_TRIP_S, SLOWEST_TRIP_S] = [1, 2.5];
 // The sound waits longer than the banner, so that a hiccup of the Wi-Fi wakes nobody.
 const LOST_S = 8;
 const [SHORTEST_POLL_MS, RETRY_MS, CHECK_MS] = [200, 1000, 200];
-
-// A command expires this long before the page gives it up, so that none is carried out afterwards.
-const MARGIN_MS = 1000;
 
 const timer = new Worker("timer.js");
 // A sleeping phone may stop the first clock, and the second may be set back. The older age counts.
@@ -32,7 +32,7 @@ function sleep(ms) {
 export class Link {
   #page;
   #seq = null;
-  #server = null; // its id, and how far its clock is ahead of ours at the least
+  #tripS = 0; // what the last answer spent on the network
   #failure = null;
   #silenced = false;
   #shownFresh = null;
@@ -55,7 +55,7 @@ export class Link {
   }
 
   get isFresh() {
-    return !!this.#seq && !this.#failure && this.ageS < STALE_S;
+    return !!this.#seq && !this.#failure && this.#tripS < SLOWEST_TRIP_S && this.ageS < STALE_S + 2 * this.#tripS;
   }
 
   async follow() {
@@ -72,17 +72,6 @@ export class Link {
     }
   }
 
-  async command(path, body = {}, query = {}) {
-    const by_ms = Math.round(performance.now() + this.#server.aheadMs + TIMEOUT_MS - MARGIN_MS);
-    try {
-      await request(`${path}?${new URLSearchParams({ ...query, server: this.#server.id, by_ms })}`, { body });
-    } catch (error) {
-      if (!(error instanceof Unanswered)) throw error;
-      // The command may have arrived in time, and only its answer been lost.
-      throw new Error("No answer came. Check on this page whether it was done; it cannot be done later.");
-    }
-  }
-
   // The sound of a lost link is always set to start, and each answer only puts it off.
   sound() {
     const [now, lost] = this.#page.sounds();
@@ -92,7 +81,7 @@ export class Link {
   #take(answer, askedAt) {
     const isNews = answer.seq > 0 && answer.seq !== this.#seq;
     [this.#seq, this.#failure] = [answer.seq, null];
-    this.#server = { id: answer.server, aheadMs: answer.clock_ms - performance.now() };
+    this.#tripS = Math.max((performance.now() - askedAt[0]) / 1000 - answer.waited_s, 0);
     // Counting from the question makes all delay on the network count as age.
     this.#measuredAt = askedAt.map((ms) => ms + 1000 * (answer.waited_s - answer.age_s));
     this.#page.take(answer);
@@ -119,10 +108,11 @@ export class Link {
     document.body.classList.toggle("stale", !fresh);
     const flaw = fresh ? this.#page.flaw?.() : "Stale";
     byId("link").className = flaw ? "flawed" : "";
-    setText(byId("link"), flaw || "Live");
+    setText(byId("link"), flaw || (this.#tripS > SLOW_TRIP_S ? "Slow" : "Live"));
     byId("stale").hidden = fresh;
     byId("silence").hidden = this.#silenced;
     const detail = this.#failure instanceof SignedOut ? this.#failure.message : this.#page.detail(this.ageS);
-    setText(byId("stale-detail"), detail + (this.#silenced ? " Silenced until it is back." : ""));
+    const slow = !this.#failure && this.#tripS >= SLOWEST_TRIP_S ? " The connection is too slow." : "";
+    setText(byId("stale-detail"), detail + slow + (this.#silenced ? " Silenced until it is back." : ""));
   }
 }

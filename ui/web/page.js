@@ -26,11 +26,16 @@ export const TIMEOUT_MS = 5000;
 export class SignedOut extends Error {}
 export class Unanswered extends Error {}
 
+// The server's id, and how far its clock is ahead of ours at the least.
+export const serverClock = { id: null, aheadMs: 0 };
+
 export async function request(path, { body, timeoutMs = TIMEOUT_MS } = {}) {
   const post = body && { method: "POST", body: JSON.stringify(body) };
   const response = await fetch(path, { ...post, signal: AbortSignal.timeout(timeoutMs) }).catch(() => {
     throw new Unanswered("The device does not answer.");
   });
+  const [id, clockMs] = response.headers.get("Oxipi-Clock")?.split(" ") ?? [];
+  if (id) Object.assign(serverClock, { id, aheadMs: clockMs - performance.now() });
   // The token has changed: the device answers a reload with its sign-in form. That form cannot
   // sound, so a page whose sound is on stays, and sounds as it does for any lost link.
   if (response.status === 401) {
@@ -38,7 +43,7 @@ export async function request(path, { body, timeoutMs = TIMEOUT_MS } = {}) {
     throw new SignedOut("Reload the page and sign in again.");
   }
   if (!response.ok) throw new Error(await response.text());
-  return post ? null : response.json();
+  return response.headers.get("Content-Type")?.includes("json") ? response.json() : {};
 }
 
 export function duration(seconds) {

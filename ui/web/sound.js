@@ -1,5 +1,6 @@
 // The bar that says whether this page can wake anyone: its sound, and a screen that stays on.
 
+import { ask } from "./command.js";
 import { byId, element, setText } from "./page.js";
 import { Speaker } from "./speaker.js";
 
@@ -47,12 +48,14 @@ function resume() {
   stayAwake();
 }
 
-toggle.addEventListener("click", () => {
-  muted = speaker.isOn;
-  if (muted) speaker.turnOff();
-  else {
+toggle.addEventListener("click", async () => {
+  if (!speaker.isOn) {
+    muted = false;
     speaker.turnOn();
     speaker.test();
+  } else if (await ask("Mute this page?", "No alarm will sound here until you turn the sound on again.", "Mute")) {
+    muted = true;
+    speaker.turnOff();
   }
 });
 test.addEventListener("click", () => speaker.test());

@@ -1,12 +1,13 @@
 // Trends, and the list of alarms, events and notes: the same for now and for a past recording.
 
-import { clock, duration, element, stroke, surface, write } from "./page.js";
+import { clock, duration, element, setText, stroke, surface, write } from "./page.js";
+import { followPointing } from "./pointing.js";
 
 // Each scale takes in `least`, so that noise does not look like a change, and grows by `step`.
 const LANES = [
   { vital: "spo2", name: "spo2", label: "SpO₂", share: 0.42, least: [88, 100], step: 10 },
   { vital: "pulse_bpm", name: "pulse", label: "Pulse", share: 0.32, least: [65, 85], step: 20 },
-  { vital: "resp_bpm", name: "resp", label: "Respiration", share: 0.26, least: [5, 15], step: 10 },
+  { vital: "resp_bpm", name: "resp", label: "Breathing", share: 0.26, least: [5, 15], step: 10 },
 ];
 const ALARM_KINDS = { alarm: "alarm", technical: "signal alarm" };
 const TICKS_S = [15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400];
@@ -15,11 +16,11 @@ const [LEFT, MARKS, AXIS, LABEL] = [28, 14, 18, 24];
 export class Trend {
   constructor(canvas) {
     this.canvas = canvas;
-    const point = (event) => {
-      this.pointerX = event.type === "pointerleave" ? null : event.offsetX;
+    this.pointedS = null;
+    followPointing(canvas, LEFT, (share) => {
+      this.pointedS = share === null || !this.data ? null : this.data.end_s - 0.01 - (1 - share) * (this.spanS - 0.02);
       this.draw();
-    };
-    for (const type of ["pointerdown", "pointermove", "pointerleave"]) canvas.addEventListener(type, point);
+    });
     new ResizeObserver(() => this.draw()).observe(canvas);
     matchMedia("(prefers-color-scheme: light)").addEventListener("change", () => this.draw());
   }
@@ -37,7 +38,7 @@ export class Trend {
     const { data, spanS } = this;
     const x = (t) => width - ((data.end_s - t) / spanS) * (width - LEFT);
     const bottom = height - AXIS;
-    const pointedS = this.pointerX > LEFT ? data.end_s - ((width - this.pointerX) / (width - LEFT)) * spanS : null;
+    const pointedS = this.pointedS > data.end_s - spanS && this.pointedS < data.end_s ? this.pointedS : null;
 
     this.drawTimes(view, x, pointedS);
     this.drawMarks(view, x);
@@ -48,6 +49,9 @@ export class Trend {
       top += laneHeight;
     }
     if (pointedS !== null) stroke(pen, [[x(pointedS), LABEL], [x(pointedS), bottom]], colour("muted"));
+    // The canvas's text is what a screen reader is given.
+    const values = LANES.map((lane) => `${lane.label} ${this.valueAt(lane, pointedS)}`);
+    setText(this.canvas, pointedS === null ? "" : `${clock(this.originMs + 1000 * pointedS)}: ${values.join(", ")}`);
   }
 
   drawTimes({ pen, width, height, colour }, x, pointedS) {
@@ -109,15 +113,16 @@ export class Trend {
     pen.globalAlpha = 1;
     stroke(pen, buckets.map((b, i) => b && [middle(i), y(b[1])]), colour(lane.name), step_s > 5 ? 1.2 : 1.8);
 
-    const pointed = pointedS === null ? "" : describe(buckets[Math.floor((pointedS - start_s) / step_s)]);
-    write(pen, `${lane.label}  ${pointed}`, LEFT, top - 9, colour(lane.name));
+    write(pen, `${lane.label}  ${pointedS === null ? "" : this.valueAt(lane, pointedS)}`, LEFT, top - 9, colour(lane.name));
   }
-}
 
-function describe(bucket) {
-  if (!bucket) return "––";
-  const [lowest, , highest] = bucket.map(Math.round);
-  return lowest === highest ? `${lowest}` : `${lowest} to ${highest}`;
+  valueAt(lane, timeS) {
+    const { start_s, step_s, vitals } = this.data;
+    const bucket = vitals[lane.vital][Math.floor((timeS - start_s) / step_s)];
+    if (!bucket) return "––";
+    const [lowest, , highest] = bucket.map(Math.round);
+    return lowest === highest ? `${lowest}` : `${lowest} to ${highest}`;
+  }
 }
 
 export function showLog(list, data, originMs) {

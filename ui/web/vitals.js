@@ -26,8 +26,10 @@ export function showVitals(state, fresh) {
   setText(byId("status"), reading ? state.status : "No data");
   byId("status").classList.toggle("reason", reading?.status !== "ok");
 
-  showAlarm(reading ? state.alarms : [], reading ? state.audio_paused_s : 0);
-  if (reading && state.quiet) byId("pause").hidden = true;
+  // Losing the device does not end its alarm.
+  showAlarm(state?.alarms ?? [], reading ? state.audio_paused_s : 0, fresh);
+  if (!reading || state.quiet) byId("pause").hidden = true;
+  setText(byId("limits-vitals"), `SpO₂ ${byId("spo2").textContent}, pulse ${byId("pulse").textContent}`);
   byId("standby").hidden = !(reading && state.alarms.length && reading.pulse_bpm === null);
   const cautions = reading ? state.cautions.map(capitalize) : [];
   byId("cautions").hidden = !cautions.length;
@@ -35,11 +37,12 @@ export function showVitals(state, fresh) {
   showProblems(reading ? state.problems : {});
 }
 
-function showAlarm([first, ...others], pausedS) {
+function showAlarm([first, ...others], pausedS, fresh) {
   byId("alarm").hidden = !first && !pausedS;
   byId("alarm").className = `banner ${first?.priority ?? "quiet"}`;
   byId("pause").hidden = !first || pausedS > 0;
   const details = [
+    !fresh && "Last known",
     first && `${capitalize(first.priority)} priority`,
     ...others.map((alarm) => alarm.text),
     pausedS && `Audio paused for ${duration(pausedS)}`,

@@ -8,11 +8,14 @@ import numpy as np
 
 from device.config.alarms import PRESETS, SETTABLE
 from device.field.night.marks import MarkLog
+from device.monitor.alarms.table import LEAVING_S
 from device.monitor.controls import Note
 from device.monitor.update import Run, Update
+from device.outputs.web.earlier import Earlier
 from device.outputs.web.trend import MAX_MARKS, MAX_SPAN_S, VITALS, trend
 from dsp import wavelet
 from dsp.reading import Reading, Signal, Status
+from ui.readings import Mark
 from ui.report.words import SOURCE_BADGES, spell
 from ui.words import cautions
 
@@ -35,6 +38,8 @@ class Feed:
         self._seconds: deque[tuple[int, msgspec.Raw]] = deque(maxlen=_KEPT_S)
         self._vitals = np.full((len(VITALS), MAX_SPAN_S), np.nan)  # a ring, by second
         self._marks = MarkLog(MAX_MARKS)
+        self._earlier_marks: list[Mark] = []
+        self._first_s = 0
         self._scalogram: wavelet.LiveScalogram | None = None
         self._scalogram_start_s = 0
 
@@ -62,6 +67,12 @@ class Feed:
             second |= {"pleth": _short(reading.pleth), "columns": self._columns(reading)}
         self._seconds.append((update.seq, msgspec.Raw(msgspec.json.encode(second))))
 
+    def add_earlier(self, earlier: Earlier) -> None:
+        room_s = min(earlier.vitals.shape[1], max(MAX_SPAN_S - self.seq, 0))
+        seconds = np.arange(-room_s, 0)
+        self._vitals[:, seconds] = earlier.vitals[:, seconds]
+        self._first_s, self._earlier_marks = -room_s, earlier.marks
+
     def live(self, after: int) -> dict[str, Any]:
         """The present state, with the waveform and scalogram of the seconds since `after`."""
         always = {
@@ -77,11 +88,18 @@ class Feed:
             "reading": self.latest.payload(),
             "status": spell(self.latest.reading.status),
             "alarms": [
-                {"text": spell(a.name), "priority": a.priority.name.lower()} for a in alarms.active
+                {
+                    "text": spell(a.name),
+                    "priority": a.priority.name.lower(),
+                    "technical": a.technical,
+                }
+                for a in alarms.active
             ],
             "audio_paused_s": alarms.audio_paused_s,
             "cautions": cautions(alarms),
             "sounding": alarms.sounding,
+            "watching": alarms.watching,
+            "standby_wait_s": LEAVING_S,
             "settable": SETTABLE,
             "presets": PRESETS,
             **self.latest.state(),
@@ -94,9 +112,11 @@ class Feed:
         }
 
     def trend(self, span_s: int) -> dict[str, Any]:
-        start_s = max(self.seq - min(span_s, MAX_SPAN_S), 0)
+        start_s = max(self.seq - min(span_s, MAX_SPAN_S), self._first_s)
         rows = self._vitals[:, np.arange(start_s, self.seq) % MAX_SPAN_S]
-        return trend(start_s, dict(zip(VITALS, rows, strict=True)), self._marks.marks())
+        marks = [*self._earlier_marks, *self._marks.marks()]
+        found = trend(start_s, dict(zip(VITALS, rows, strict=True)), marks)
+        return found | {"earlier": self._first_s < 0}
 
     def _columns(self, reading: Reading) -> list[dict[str, Any]]:
         if self._scalogram is None:

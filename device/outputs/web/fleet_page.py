@@ -13,7 +13,7 @@ from device.config.web import WebSettings
 from device.outputs.web.guard import Guard
 from device.outputs.web.listener import listen
 from device.outputs.web.server import Server
-from device.outputs.web.site import News, Site, as_json, read_body, whole
+from device.outputs.web.site import GUARD_PAGE, News, Site, as_json, read_body, whole
 from ui.report.words import spell
 from ui.watch import NOBODY_HEARD, NodeView, Overview, by_urgency, link_words, plain, summary
 from ui.words import SOURCE_MARKS
@@ -38,7 +38,7 @@ class FleetPage:
         self._guard, self._remove, self._seq = Guard(settings, listener.port), remove, 0
         self._content: dict[str, Any] = _content(Overview([]), {})
         routes = [web.get("/page/nodes", self._nodes), web.post("/page/remove", self._removal)]
-        self._server = Server(Site(self._guard, "watch.html").application(routes), listener)
+        self._server = Server(Site(self._guard, GUARD_PAGE, now_s).application(routes), listener)
 
     def show(self, overview: Overview, problems: Mapping[str, str]) -> None:
         self._seq += 1
@@ -55,7 +55,6 @@ class FleetPage:
     async def _removal(self, request: web.Request) -> web.Response:
         self._guard.check_control(request)
         removal = await read_body(request, _Removal)
-        self._news.check_in_time(request)
         self._remove(removal.id)
         return web.Response(status=202)
 

@@ -63,19 +63,21 @@ class Guard:
         if not self._has_bearer(request) and "Origin" not in request.headers:
             raise web.HTTPForbidden(text="send the token as `Authorization: Bearer TOKEN`")
 
-    def sign_in(self, token: str) -> None:
-        """With the right token, leave for an address that does not show it, with a cookie."""
-        if self._token is not None and _same(token.strip(), self._token):
-            onward = web.HTTPSeeOther("./")
-            onward.set_cookie(
-                self._cookie,
-                self._cookie_value,
-                max_age=_COOKIE_LIFE_S,
-                httponly=True,
-                secure=self._https,
-                samesite="Lax",
-            )
-            raise onward
+    def is_token(self, given: str) -> bool:
+        return self._token is not None and _same(given.strip(), self._token)
+
+    def sign_in(self, response: web.StreamResponse) -> None:
+        response.set_cookie(
+            self._cookie,
+            self._cookie_value,
+            max_age=_COOKIE_LIFE_S,
+            httponly=True,
+            secure=self._https,
+            samesite="Lax",
+        )
+
+    def sign_out(self, response: web.StreamResponse) -> None:
+        response.del_cookie(self._cookie)
 
     def _has_bearer(self, request: web.Request) -> bool:
         scheme, _, token = request.headers.get("Authorization", "").partition(" ")

@@ -37,7 +37,7 @@ class WebOutput:
         self.url, self._now_s = listener.url, now_s
         guard = Guard(settings, listener.port)
         self._nights = Nights(data_dir, guard) if data_dir else None
-        self._routes = Routes(run, guard, submit, self._nights, now_s)
+        self._routes = Routes(run, guard, submit, self._nights, data_dir, now_s)
         self._server = Server(self._routes.application(), listener)
         self._queue: deque[tuple[Update, float]] = deque(maxlen=_QUEUED_S)
         self._server_woken = False

@@ -1,21 +1,27 @@
 """The page's addresses. Those under /api/v1/ are public; those under /page/ are its own."""
 
+import asyncio
+import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import timedelta
+from pathlib import Path
 
 from aiohttp import web
 
-from device.errors import RunFailure
+from device.errors import BadInput, RunFailure
 from device.field.night.marks import clean_note
 from device.monitor.controls import Control, Note, PauseAudio, SetLimits, Standby, Submit
 from device.monitor.update import Run, Update
+from device.outputs.web.earlier import read_earlier
 from device.outputs.web.feed import Feed
 from device.outputs.web.guard import Guard
 from device.outputs.web.nights.routes import Nights
 from device.outputs.web.site import News, Site, as_json, read_body, whole
 
-# Readings come every second. The page has the same limit.
+# Readings come every second. On a quick link, the page has the same limit.
 STALE_S = 2.5
+_RECALL_WAIT_S = 1.0
 
 
 @dataclass(frozen=True)
@@ -32,16 +38,19 @@ class Routes:
         guard: Guard,
         submit: Submit,
         nights: Nights | None,
+        data_dir: Path | None,
         now_s: Callable[[], float],
     ) -> None:
         self._guard, self._submit, self._nights = guard, submit, nights
-        self._feed, self._news = Feed(run), News(now_s)
+        self._feed, self._news, self._now_s = Feed(run), News(now_s), now_s
+        self._data_dir = data_dir
+        self._recalling: asyncio.Task[None] | None = None
 
     def application(self) -> web.Application:
         nights = (
             self._nights.routes() if self._nights else [web.get("/page/nights", _nothing_stored)]
         )
-        return Site(self._guard, "index.html").application(
+        return Site(self._guard, "index.html", self._now_s).application(
             [
                 web.get("/page/live", self._live),
                 web.get("/page/trend", self._trend),
@@ -66,7 +75,19 @@ class Routes:
         return as_json(self._feed.live(after) | timing | offers)
 
     async def _trend(self, request: web.Request) -> web.Response:
-        return as_json(self._feed.trend(whole(request, "span_s")))
+        if self._data_dir and (update := self._feed.latest) and not self._recalling:
+            self._recalling = asyncio.create_task(self._recall(self._data_dir, update))
+        if self._recalling:
+            await asyncio.wait([self._recalling], timeout=_RECALL_WAIT_S)
+        incomplete = bool(self._recalling and not self._recalling.done())
+        return as_json(self._feed.trend(whole(request, "span_s")) | {"incomplete": incomplete})
+
+    async def _recall(self, data_dir: Path, update: Update) -> None:
+        """On a thread, since a card can stall. The store's output reports one that has failed."""
+        origin = update.time - timedelta(seconds=update.seq)
+        with contextlib.suppress(BadInput, RunFailure):
+            earlier = await asyncio.to_thread(read_earlier, data_dir, update.run, origin)
+            self._feed.add_earlier(earlier)
 
     async def _reading(self, request: web.Request) -> web.Response:
         return as_json(self._current().payload())
@@ -82,27 +103,22 @@ class Routes:
 
     async def _standby(self, request: web.Request) -> web.Response:
         self._guard.check_control(request)
-        return self._accept(request, Standby("web"))
+        return self._accept(Standby("web"))
 
     async def _pause(self, request: web.Request) -> web.Response:
         self._guard.check_control(request)
         seen_seq = whole(request, "seq") if "seq" in request.query else None
-        return self._accept(request, PauseAudio("web", seen_seq))
+        return self._accept(PauseAudio("web", seen_seq))
 
     async def _limits(self, request: web.Request) -> web.Response:
         self._guard.check_control(request)
-        return self._accept(
-            request, SetLimits("web", await read_body(request, dict[str, float | None]))
-        )
+        return self._accept(SetLimits("web", await read_body(request, dict[str, float | None])))
 
     async def _note(self, request: web.Request) -> web.Response:
         self._guard.check_control(request)
-        return self._accept(
-            request, Note("web", clean_note((await read_body(request, _NoteBody)).text))
-        )
+        return self._accept(Note("web", clean_note((await read_body(request, _NoteBody)).text)))
 
-    def _accept(self, request: web.Request, control: Control) -> web.Response:
-        self._news.check_in_time(request)
+    def _accept(self, control: Control) -> web.Response:
         self._submit(control)
         return web.Response(status=202)
 

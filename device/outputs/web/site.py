@@ -2,21 +2,24 @@
 
 import asyncio
 import contextlib
-import secrets
 import time
 from collections.abc import Callable, Iterable
 from importlib.resources import files
 from typing import Any, TypeVar
+from urllib.parse import parse_qs, quote, urlencode
 
 import msgspec
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from device.errors import BadInput, RunFailure
+from device.outputs.web.commands import Commands
 from device.outputs.web.guard import Guard
 from ui.tones import BURSTS, START_UP
 
 Body = TypeVar("Body")
+
+GUARD_PAGE = "watch.html"
 
 _LONGEST_WAIT_S = 1.5
 _MAX_BODY_BYTES = 8192
@@ -27,8 +30,9 @@ _CONTENT_TYPES = {
     "js": "text/javascript",
     "svg": "image/svg+xml",
 }
-# What the sign-in form needs.
-_OPEN_TO_ALL = {"/style.css", "/icon.svg"}
+_SIGN_OUT = "/page/sign-out"
+# What the sign-in form needs, and the way out for one whose sign-in has already expired.
+_OPEN_TO_ALL = {"/style.css", "/icon.svg", _SIGN_OUT}
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; base-uri 'none'; form-action 'self'; "
     "frame-ancestors 'none'",
@@ -43,14 +47,19 @@ _HEADERS = {
 class Site:
     """Everything here runs on the server's event loop."""
 
-    def __init__(self, guard: Guard, home: str) -> None:
-        self._guard, self._home = guard, home
+    def __init__(self, guard: Guard, home: str, now_s: Callable[[], float]) -> None:
+        self._guard, self._home, self._commands = guard, home, Commands(now_s)
         # Held in memory, so that a stalled card cannot stall the page.
         self._files = {"tones.js": _tones()} | {
             file.name: file.read_bytes()
             for file in files("ui").joinpath("web").iterdir()
             if file.name.rpartition(".")[2] in _CONTENT_TYPES
         }
+        self._sign_in = self._files.pop("sign-in.html").decode()
+        # The guard has none of a node's pages, and a node has not the guard's.
+        for name in [name for name in self._files if name.endswith(".html")]:
+            if (name == GUARD_PAGE) != (home == GUARD_PAGE):
+                del self._files[name]
 
     def application(self, routes: Iterable[web.RouteDef]) -> web.Application:
         @web.middleware
@@ -58,28 +67,55 @@ class Site:
             return await self._checked(request, handler)
 
         app = web.Application(middlewares=[checked], client_max_size=_MAX_BODY_BYTES)
-        app.on_response_prepare.append(_add_headers)
+        app.on_response_prepare.append(self._add_headers)
         app.add_routes([web.get("/", self._file), web.get("/{name}", self._file), *routes])
+        app.add_routes([web.get("/page/clock", self._clock), web.post(_SIGN_OUT, self._sign_out)])
         return app
 
     async def _checked(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         self._guard.check_address(request)
-        if request.path == "/" and "token" in request.query:
-            self._guard.sign_in(request.query["token"])
+        if _is_page(request) and (request.method == "POST" or "token" in request.query):
+            form = parse_qs((await request.read()).decode(errors="replace"))
+            raise self._signing_in(request, request.query.get("token", form.get("token", [""])[0]))
         if not self._guard.may_see(request) and request.path not in _OPEN_TO_ALL:
             raise self._unauthorized(request)
         try:
+            if request.method == "POST" and "once" in request.query:
+                self._guard.check_control(request)
+                return await self._commands.carry_out(request, handler, whole(request, "by_ms"))
             return await handler(request)
         except BadInput as error:
             raise web.HTTPBadRequest(text=str(error)) from None
         except RunFailure as error:
             raise web.HTTPServiceUnavailable(text=str(error)) from None
 
+    def _signing_in(self, request: web.Request, token: str) -> web.HTTPSeeOther:
+        """Right or wrong, on to the page that was asked for, with no token in its address."""
+        is_right = self._guard.is_token(token)
+        query = {k: v for k, v in request.query.items() if k not in ("token", "refused")}
+        query |= {} if is_right or self._guard.may_see(request) else {"refused": ""}
+        page = quote(request.path[1:]) + (f"?{urlencode(query)}" if query else "")
+        onward = web.HTTPSeeOther(f"./{page}")
+        if is_right:
+            self._guard.sign_in(onward)
+        return onward
+
+    async def _sign_out(self, request: web.Request) -> web.Response:
+        onward = web.HTTPSeeOther("../")
+        self._guard.sign_out(onward)
+        raise onward
+
+    async def _clock(self, request: web.Request) -> web.Response:
+        return as_json({"has_controls": self._guard.has_controls})
+
+    async def _add_headers(self, request: web.Request, response: web.StreamResponse) -> None:
+        response.headers.update(_HEADERS | {"Oxipi-Clock": self._commands.clock})
+
     def _unauthorized(self, request: web.Request) -> web.HTTPUnauthorized:
         text, kind = "this needs the token", "text/plain"
-        if request.path == "/" or (request.path.endswith(".html") and request.path.count("/") == 1):
-            text, kind = self._files["sign-in.html"].decode(), "text/html"
-            if "token" in request.query:
+        if _is_page(request):
+            text, kind = self._sign_in, "text/html"
+            if "refused" in request.query:
                 text = text.replace('role="alert" hidden', 'role="alert"')
         challenge = {"WWW-Authenticate": "Bearer"}
         return web.HTTPUnauthorized(text=text, content_type=kind, headers=challenge)
@@ -101,7 +137,6 @@ class News:
     def __init__(self, now_s: Callable[[], float]) -> None:
         self._now_s, self._seq, self._sent_s = now_s, 0, now_s()
         self._arrived = asyncio.Event()
-        self._server_id = secrets.token_hex(4)
 
     @property
     def age_s(self) -> float:
@@ -118,15 +153,7 @@ class News:
         if after == self._seq:
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(self._arrived.wait(), _LONGEST_WAIT_S)
-        timing = {"seq": self._seq, "age_s": self.age_s, "waited_s": time.monotonic() - asked_s}
-        return timing | {"server": self._server_id, "clock_ms": round(1000 * self._now_s())}
-
-    def check_in_time(self, request: web.Request) -> None:
-        """A page says by when its command must arrive, since it then reports it as failed."""
-        if "by_ms" in request.query:
-            same_clock = request.query.get("server") == self._server_id
-            if not same_clock or 1000 * self._now_s() > whole(request, "by_ms"):
-                raise web.HTTPConflict(text="The request came too late, and was not carried out.")
+        return {"seq": self._seq, "age_s": self.age_s, "waited_s": time.monotonic() - asked_s}
 
 
 async def read_body(request: web.Request, kind: type[Body]) -> Body:
@@ -147,8 +174,8 @@ def as_json(value: Any) -> web.Response:
     return web.Response(body=msgspec.json.encode(value), content_type="application/json")
 
 
-async def _add_headers(request: web.Request, response: web.StreamResponse) -> None:
-    response.headers.update(_HEADERS)
+def _is_page(request: web.Request) -> bool:
+    return request.path == "/" or (request.path.endswith(".html") and request.path.count("/") == 1)
 
 
 def _tones() -> bytes:

@@ -6,6 +6,7 @@ import subprocess
 from contextlib import closing, contextmanager
 from http.client import HTTPConnection
 
+from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import sync_playwright
 from websockets.sync.client import connect
 
@@ -14,6 +15,8 @@ from ui.tones import BURSTS
 
 PHONE = {"viewport": {"width": 390, "height": 844}, "is_mobile": True, "has_touch": True}
 DESKTOP = {"viewport": {"width": 1280, "height": 960}}
+NARROW = PHONE | {"viewport": {"width": 320, "height": 568}}
+LANDSCAPE = PHONE | {"viewport": {"width": 667, "height": 375}}
 # Leads to loopback, but unlike localhost it is no secure context.
 NAME = "bed.test"
 
@@ -50,6 +53,35 @@ AudioNode.prototype.connect = function (target) {
   return connect.call(this, target);
 };
 """
+# What is too small for a thumb, what spills out of its box, and what the keyboard cannot reach.
+_MISFITS = """() => [...document.querySelectorAll("html, body *")].flatMap((part) => {
+  if (!part.checkVisibility() || part.closest("svg, option")) return [];
+  const style = getComputedStyle(part);
+  const control = part.matches("button, input, select, textarea, summary, a[href]");
+  const { width, height, left } = (part.closest("label") ?? part).getBoundingClientRect();
+  const inText = style.display === "inline";
+  const faults = {
+    small: control && !inText && Math.min(width, height) < 43.5,
+    spills: !inText && style.overflowX === "visible" && part.scrollWidth > part.clientWidth + 1,
+    outside: control && left < 0,
+    unreachable: (control || part.onclick) && part.tabIndex < 0,
+  };
+  const found = Object.keys(faults).filter((fault) => faults[fault]);
+  return found.map((fault) => `${fault}: ${part.outerHTML.slice(0, 90)}`);
+})"""
+
+
+def check_accessible(page):
+    """What is on show passes axe-core in both colour schemes, and fits a narrow phone."""
+    size = page.viewport_size
+    page.set_viewport_size(NARROW["viewport"])
+    for scheme in ("light", "dark"):
+        page.emulate_media(color_scheme=scheme)
+        results = Axe().run(page)
+        assert not results.violations_count, results.generate_report()
+    misfits = page.evaluate(_MISFITS)
+    assert not misfits, misfits
+    page.set_viewport_size(size)
 
 
 @contextmanager

@@ -37,7 +37,7 @@ def visit(browser):
         page = browser.new_page(**size, **look, **more, ignore_https_errors=True)
         page.add_init_script(EAR)
         page.set_default_timeout(60_000)
-        home = (url.partition("?")[0], "data:")
+        home = (url.partition("?")[0].rpartition("/")[0] + "/", "data:")
         page.on("pageerror", faults.append)
         page.on("request", lambda asked: asked.url.startswith(home) or faults.append(asked.url))
         page.goto(url)

@@ -96,10 +96,13 @@ def test_without_a_token_the_page_is_view_only(serve):
 def test_with_a_token_nothing_is_given_without_it(serve, headers):
     device = serve(token=TOKEN)
     device.play()
-    for path in [*DATA, "/?token=wrong", f"/page/live?token={TOKEN}"]:
+    for path in [*DATA, f"/page/live?token={TOKEN}"]:
         response = device.ask("GET", path, headers=headers)
         assert response.status == 401
         assert "bedroom" not in response.text
+    for wrong in (("GET", "/?token=wrong"), ("POST", "/", "token=wrong"), ("POST", "/", b"\xff")):
+        response = device.ask(*wrong, headers=headers)
+        assert "Set-Cookie" not in response.headers and "wrong" not in response.headers["Location"]
     assert statuses_of_controls(device, headers) == {401}
     assert not device.controls
 

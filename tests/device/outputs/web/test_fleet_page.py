@@ -11,7 +11,7 @@ from playwright.sync_api import expect
 from device.config.web import WebSettings
 from device.outputs.mqtt.follow import BROKER_LOST
 from device.outputs.web.fleet_page import FleetPage
-from tests.device.outputs.web.chromium import hears, hears_nothing
+from tests.device.outputs.web.chromium import check_accessible, hears, hears_nothing
 from tests.device.outputs.web.rig import BEARER, MARKUP, SPO2_LOW, TOKEN
 from ui.alarm_view import Priority
 from ui.watch import NodeView, Overview
@@ -39,6 +39,7 @@ def fleet(removed):
         ("/page/nodes?after=9", BEARER, 200),
         ("/page/nodes", {}, 401),
         ("/", {}, 401),
+        ("/index.html", BEARER, 404),
         ("/page/nodes", BEARER | {"Host": "elsewhere.example"}, 403),
         ("/page/nodes", BEARER | {"Origin": "http://elsewhere.example"}, 403),
     ],
@@ -63,10 +64,27 @@ def test_a_tile_says_why_it_might_not_call_and_a_lost_one_can_be_removed(fleet, 
     expect(third).to_contain_text("Measuring")
     expect(page.locator(".node button:visible")).to_have_count(1)
     gone.get_by_role("button").click()
-    expect(page.locator("#removal")).to_contain_text("Remove bed0 (2)?")
-    page.click("#removal-confirm")
-    expect(page.locator("#removal")).to_be_hidden()
+    expect(page.locator("#question")).to_contain_text("Remove bed0 (2)?")
+    page.locator("#question").get_by_role("button", name="Remove").click()
+    expect(page.locator("#toast")).to_contain_text("is removed")
     assert removed == ["bed0/2"]
+
+
+def test_silence_takes_only_the_alarms_that_are_named_and_each_leads_to_its_tile(fleet, visit):
+    lows = [replace(LOW, name=f"north-wing-second-floor-room-16-bed-{bed}") for bed in "abcd"]
+    mild = [replace(LOW, name=p.name, alarms=(replace(SPO2_LOW, priority=p),)) for p in Priority]
+    # It has just gone silent, and is not yet lost.
+    silent = replace(LOW, name="silent", link="stale", age_s=8.0)
+    fleet.show(Overview([BEDS[0], *mild[:2], silent, *lows]), {})
+    page = visit(f"{fleet.url}?token={TOKEN}")
+    expect(page.locator("#calls button")).to_have_text([f"{n.name}: SpO2 LOW" for n in lows[:3]])
+    expect(page.locator("#alarm")).to_contain_text("4 more in alarm, 2 at high priority")
+    check_accessible(page)
+    page.click("#hush")
+    expect(page.locator("#calls button")).to_contain_text(["bed-d", "silent", "MEDIUM"])
+    page.get_by_role("button", name="MEDIUM").click()
+    expect(page.locator(".node:focus h2")).to_have_text("MEDIUM")
+    expect(page.locator(".node:focus")).to_be_in_viewport()
 
 
 def test_500_nodes_with_alarms_first_and_sound_that_the_next_trouble_brings_back(fleet, visit):
@@ -74,7 +92,7 @@ def test_500_nodes_with_alarms_first_and_sound_that_the_next_trouble_brings_back
     page = visit(f"{fleet.url}?token={TOKEN}")
     expect(page.locator(".node")).to_have_count(500)
     first, second, third = page.locator(".node").all()[:3]
-    expect(first).to_have_text("low81SpO₂90Pulse15RespSpO₂ lowRemove")
+    expect(first).to_have_text("low81SpO₂90Pulse15BreathsSpO₂ lowRemove")
     expect(second).to_contain_text("<img src=x")
     expect(second).to_contain_text("OFFLINE 20s")
     expect(third).to_contain_text("bed0SIMULATED97")
@@ -89,12 +107,12 @@ def test_500_nodes_with_alarms_first_and_sound_that_the_next_trouble_brings_back
     expect(page.locator("#alarm")).to_contain_text("Silenced")
     fleet.show(Overview([GONE], "BROKER LOST", BROKER_LOST), {"push": "URL 1: refused"})
     hears(page, Priority.MEDIUM)
-    expect(page.locator("#alarm-text")).to_have_text("BROKER LOST")
+    expect(page.locator("#calls")).to_have_text("BROKER LOST")
     expect(page.locator("#problems")).to_contain_text("URL 1: refused")
     expect(page.locator("#link")).to_have_text("Broker trouble")
 
     fleet.show(Overview([LOW]), {})
     expect(page.locator(".node b")).to_have_text(["81", "90", "15"])
     page.context.set_offline(True)
-    expect(page.locator("#stale")).to_contain_text("It had an alarm: low: SpO2 LOW")
+    expect(page.locator("#alarm")).to_contain_text("low: SpO2 LOWLast known")
     expect(page.locator(".node b")).to_have_text(3 * ["––"])

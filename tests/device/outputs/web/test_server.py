@@ -74,10 +74,12 @@ def test_the_log_is_bounded_and_keeps_an_alarm_that_is_still_on():
 
 def test_a_dip_is_logged_once_at_its_greatest_depth():
     feed = Feed(RUN)
-    for t, (depth, start_s) in enumerate([(3, 0), (4, 0), (3, 2)], 1):
-        feed.add(second(t, events=(Event(f"desaturation_{depth}", start_s, 1, 0.9, {}, {}),)))
-    logged = [(mark["text"], mark["start_s"]) for mark in feed.trend(600)["marks"]]
-    assert logged == [("Desaturation of 4 %", 0), ("Desaturation of 3 %", 2)]
+    falls = {4: [(3, 2)], 5: [(4, 2)], 10: [(3, 8)]}
+    for t, spo2 in enumerate([96, 96, 95, 93, 92, 87, 88, 96, 94, 93, 96, 80], 1):
+        events = [Event(f"desaturation_{d}", s, t - s, 0.9, {}, {}) for d, s in falls.get(t, ())]
+        feed.add(second(t, spo2=float(spo2), events=tuple(events)))
+    logged = [mark["text"] for mark in feed.trend(600)["marks"]]
+    assert logged == ["SpO₂ fell from 96 to 87 %", "SpO₂ fell from 96 to 93 %"]
 
 
 def test_idle_clients_are_dropped_and_lock_nobody_out(serve):

@@ -60,6 +60,7 @@ def test_after_a_tap_it_plays_the_devices_patterns_until_paused_or_muted(serve, 
     hears(page, Priority.LOW)
 
     page.click("#sound-toggle")
+    page.locator("#question").get_by_role("button", name="Mute").click()
     page.click("#link")
     expect(page.locator("#sound")).to_contain_text("This page cannot sound")
     device.play(alarms=[SPO2_LOW])
