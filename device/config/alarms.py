@@ -86,7 +86,7 @@ def check_limits(limits: Mapping[str, float | None]) -> None:
         is_number = isinstance(value, int | float) and not isinstance(value, bool)
         if value is not None and not (is_number and lowest <= value <= highest):
             raise ValueError(f"{name} must be a number from {lowest} to {highest}, or off")
-    for vital in ("spo2", "pulse", "resp"):
+    for vital, name in {"spo2": "SpO2", "pulse": "pulse", "resp": "breathing"}.items():
         low, high = limits.get(f"{vital}_low"), limits.get(f"{vital}_high")
         if low is not None and high is not None and low >= high:
-            raise ValueError(f"{vital}_low ({low:g}) must be under {vital}_high ({high:g})")
+            raise ValueError(f"the low {name} limit, {low:g}, must be under the high one, {high:g}")
