@@ -84,3 +84,4 @@ class Reading:
     absorbance: Signal = field(default_factory=_silence, compare=False, repr=False)
     pleth: Signal = field(default_factory=_silence, compare=False, repr=False)
     breathless: bool = False  # the beats are good, but most likely no breathing shows in them
+    spo2_quality: float | None = None  # the probability that SpO2 is within 3 points

@@ -16,6 +16,10 @@ _HIDING = {Status.MOTION, Status.LOW_PERFUSION}
 _CAUSES = {Status.NO_FINGER: table.NO_FINGER, Status.SENSOR_FAULT: table.SENSOR_FAULT}
 
 
+def _doubtful(reading: Reading) -> bool:
+    return reading.spo2_quality is not None and reading.spo2_quality < table.SURE_SPO2
+
+
 class _LimitWatch:
     """One vital against one limit. While the vital is withheld, its delays stand still."""
 
@@ -46,6 +50,8 @@ class _LimitWatch:
         self.beyond = depth > 0
         if self.beyond:
             self._worsen(depth, sure=reading.status is Status.OK)
+        elif self.alarm and self.rule.vital == "spo2" and _doubtful(reading):
+            self._severe_s = 0
         elif self.alarm or self._beyond_s or self._spent:
             self._recover(-depth)
 

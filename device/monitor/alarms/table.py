@@ -10,6 +10,8 @@ AUDIO_PAUSE_S = 120
 SETTLED_S = 15
 # A good reading that comes alone may be luck, so it ends no alarm.
 RECOVERED_S = 2
+# An SpO2 of a lower quality is shown, and can raise an alarm, but ends none.
+SURE_SPO2 = 0.85
 # A probe that is covered for this long holds a finger, though it never gives a number.
 FINGER_S = 10
 # Standby that is asked for over a measured pulse waits this long for the finger to leave.

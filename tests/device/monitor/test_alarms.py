@@ -320,3 +320,11 @@ def test_the_most_urgent_alarm_is_first_and_one_at_most_is_technical(readings):
         priorities = [alarm.priority for alarm in view.active]
         assert priorities == sorted(priorities, reverse=True)
         assert sum(alarm.technical for alarm in view.active) <= 1
+
+
+@pytest.mark.parametrize(("quality", "ends"), [(0.75, False), (0.95, True), (None, True)])
+def test_a_doubtful_saturation_raises_an_alarm_but_ends_none(quality, ends):
+    alarms = watching()
+    low, normal = (Reading(0, Status.MOTION, x, 72, spo2_quality=quality) for x in (80, 97))
+    assert feed(alarms, [low])[-1].names == ["spo2_low"]
+    assert feed(alarms, [normal] * 60)[-1].names == ([] if ends else ["spo2_low"])
