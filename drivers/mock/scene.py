@@ -34,6 +34,8 @@ class Fault(StrEnum):
     RIPPLE = "ripple"  # LEDs fed through resistors, from a 5 V rail that dips
     NO_ACCELEROMETER = "no-accelerometer"
     STUCK_ACCELEROMETER = "stuck-accelerometer"  # it gives only zeros, as some fakes do
+    LOW_BATTERY = "low-battery"  # of a Bluetooth oximeter
+    NO_REFERENCE = "no-reference"  # it is out of range
 
 
 CLOCK_ERROR = 0.015

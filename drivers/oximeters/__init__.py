@@ -1,0 +1,1 @@
+"""Other makers' oximeters, which send finished readings over Bluetooth."""
