@@ -3,7 +3,7 @@
 set -euo pipefail
 umask 022
 
-SENSORS=(max30102 max30100 afe4490 afe4400 mcp3208 mcp3008 serial)
+SENSORS=(max30102 max30100 afe4490 afe4400 mcp3208 mcp3008 serial bluetooth)
 # With less memory to spare than this, compiling beside the service would starve both.
 COMPILING_KB=${COMPILING_KB:-450000}
 
@@ -13,8 +13,8 @@ Usage: sudo systemd/install.sh [--sensor KIND] [--extras LIST] [--no-setup] [--r
        sudo systemd/install.sh --uninstall [--purge] [--root DIR]
 
   --sensor KIND  the front end, for a new configuration; oxipi setup finds it otherwise
-  --extras LIST  optional parts to install: pi,web,push unless given; add field for EDF.
-                 An upgrade keeps field if it is installed
+  --extras LIST  optional parts to install: pi,web,push,bluetooth unless given; add field
+                 for EDF. An upgrade keeps field if it is installed
   --no-setup     do not offer oxipi setup after a first installation
   --root DIR     put the files under DIR, and leave this system's packages and services alone
   --uninstall    remove the service and the program, but keep configuration and recordings
@@ -51,8 +51,8 @@ parse_options() {
     done
     [[ -z $sensor || ($sensor != *" "* && " ${SENSORS[*]} " == *" $sensor "*) ]] ||
         refuse "there is no sensor $sensor; give one of ${SENSORS[*]}"
-    [[ -z $extras || $extras =~ ^(pi|web|push|field)(,(pi|web|push|field))*$ ]] ||
-        refuse "--extras takes pi, web, push and field, joined by commas"
+    [[ -z $extras || $extras =~ ^(pi|web|push|bluetooth|field)(,(pi|web|push|bluetooth|field))*$ ]] ||
+        refuse "--extras takes pi, web, push, bluetooth and field, joined by commas"
     [[ $action == uninstall_service ]] || ! $purge || refuse "--purge goes with --uninstall"
     if [[ -n $root ]]; then
         root=$(realpath --canonicalize-missing -- "$root")
@@ -73,10 +73,10 @@ parse_options() {
     users=$root/etc/sysusers.d/oxipi.conf
 
     if [[ -z $extras ]]; then
-        extras=pi,web,push
+        extras=pi,web,push,bluetooth
         # An upgrade keeps field, which alone brings this package.
         for found in "$current"/lib/python3*/site-packages/wfdb; do
-            [[ ! -e $found ]] || extras=pi,web,push,field
+            [[ ! -e $found ]] || extras=pi,web,push,bluetooth,field
         done
     fi
 }
@@ -98,6 +98,7 @@ prepare_system() {
     # spidev is built from source, and lgpio has no wheel for Python 3.13.
     local packages=(python3-venv python3-dev gcc)
     ! apt-cache show python3-lgpio &>/dev/null || packages+=(python3-lgpio)
+    [[ $extras != *bluetooth* ]] || packages+=(bluez)
     # The 32-bit wheels of numpy and Pillow expect these libraries.
     ! is_32_bit || packages+=(libopenblas0 libopenjp2-7 libtiff6 libxcb1 libfreetype6)
     DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${packages[@]}"

@@ -44,6 +44,7 @@ def _heading(scene: Scene) -> Text:
     return Text.assemble(
         ("oxipi  ", "bold"),
         (mark and f" {mark} DATA ", "bold white on magenta"),
+        scene.device and f" {scene.device}",
         (f"  {scene.reading.t} s  Not a medical device", "dim"),
     )
 

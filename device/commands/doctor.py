@@ -18,6 +18,7 @@ NAME_WIDTH = 13
 def doctor(
     config: options.ConfigFile = None,
     sensor: options.Sensor = None,
+    address: options.Address = None,
     port: options.Port = None,
     baud: options.Baud = None,
     red: options.Red = None,
@@ -42,8 +43,9 @@ def doctor(
         config = SERVICE_CONFIG
         print(f"Checking the service's settings, in {config}.")
     serial = {"port": port, "baud": baud, "red": red, "ir": ir, "ppg": ppg}
+    kind = sensor or (port and "serial") or (address and "bluetooth")
     flags = {
-        "sensor": {"kind": sensor or (port and "serial"), **serial},
+        "sensor": {"kind": kind, "address": address, **serial},
         "mqtt": {"url": mqtt},
         "store": {"data_dir": data_dir and str(data_dir)},
     }

@@ -57,8 +57,12 @@ Sensor = Annotated[
     Option(
         "--sensor",
         metavar="KIND",
-        help="max30102, max30100, afe4490, afe4400, mcp3208, mcp3008 or serial.",
+        help="max30102, max30100, afe4490, afe4400, mcp3208, mcp3008, serial or bluetooth.",
     ),
+]
+Address = Annotated[
+    str | None,
+    Option("--address", metavar="ADDRESS", help="A Bluetooth oximeter's, where there are several."),
 ]
 Port = Annotated[
     str | None, Option("--port", metavar="PATH", help="A serial sensor's port: /dev/ttyACM0.")

@@ -22,8 +22,16 @@ Speed = Annotated[
 def run(
     config: options.ConfigFile = None,
     sensor: options.Sensor = None,
+    address: options.Address = None,
     port: options.Port = None,
     baud: options.Baud = None,
+    reference: Annotated[
+        str | None,
+        Option(
+            metavar="ADDRESS|PORT",
+            help="Show and store a second oximeter's readings. bluetooth is the only one in range.",
+        ),
+    ] = None,
     mock: Annotated[
         str | None,
         Option(metavar="SCENARIO", help="Emulate that sensor on a simulated finger: try steady."),
@@ -67,6 +75,8 @@ def run(
     """Monitor a finger until stopped."""
     if mock is not None and replay is not None:
         raise BadInput("--mock and --replay each stand in for the sensor; give one of them")
+    if replay is not None and reference is not None:
+        raise BadInput("--reference is a live oximeter, and has no place beside a --replay")
     if speed is not None and mock is None and replay is None:
         raise BadInput("a real sensor runs in real time; --speed needs --mock or --replay")
     if json and quiet:
@@ -89,9 +99,10 @@ def run(
         serial = {"port": port, "baud": baud}
         if replay is None:
             serial |= {"polarity": polarity, "red": red, "ir": ir, "ppg": ppg, "time": time}
+        kind = sensor or (port and "serial") or (address and "bluetooth")
         flags = {
             "node": node,
-            "sensor": {"kind": sensor or (port and "serial"), **serial},
+            "sensor": {"kind": kind, "address": address, "reference": reference, **serial},
             "probe": {"calibration": calibration},
             "store": {"data_dir": data_dir and str(data_dir)},
             "mqtt": {"url": mqtt},
@@ -102,6 +113,8 @@ def run(
         if given and settings.sensor.kind != "serial":
             other = "" if given[0] in ("port", "baud") else " or a --replay FILE"
             raise BadInput(f"--{given[0]} describes --sensor serial{other}")
+        if address and settings.sensor.kind != "bluetooth":
+            raise BadInput("--address describes --sensor bluetooth; for a second, use --reference")
 
         def add_outputs(session: Session) -> None:
             if json or not quiet:

@@ -19,6 +19,7 @@ def setup(
         _text("FILE", "The file to write: the service's if it is installed, else oxipi.toml."),
     ] = None,
     sensor: options.Sensor = None,
+    address: options.Address = None,
     port: options.Port = None,
     baud: options.Baud = None,
     red: Annotated[str | None, _text("COLUMN", "A serial sensor's red column.")] = None,
@@ -56,6 +57,7 @@ def setup(
     end_by_exception()
     answers = Answers(
         sensor=sensor,
+        address=address,
         port=port,
         baud=baud,
         red=red,

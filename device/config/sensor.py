@@ -7,7 +7,9 @@ from msgspec import Meta
 from device.config.section import Section
 from drivers.sensors.diagnosis import DIAG_FLAGS
 
-SensorKind = Literal["mcp3208", "mcp3008", "afe4490", "afe4400", "max30102", "max30100", "serial"]
+SensorKind = Literal[
+    "mcp3208", "mcp3008", "afe4490", "afe4400", "max30102", "max30100", "serial", "bluetooth"
+]
 
 Pin = Annotated[int, Meta(ge=0, le=27)]
 
@@ -84,6 +86,21 @@ class SensorSettings(Section, frozen=True):
             examples=[70],
         ),
     ] = None
+    address: Annotated[
+        str | None,
+        Meta(
+            description="bluetooth: the oximeter's address. Unset, the only one in range is taken.",
+            examples=["00:00:5E:00:53:01"],
+        ),
+    ] = None
+    reference: Annotated[
+        str | None,
+        Meta(
+            description="A second oximeter, whose readings are shown and stored but raise no "
+            'alarm: its Bluetooth address, "bluetooth" for the only one, or a serial port.',
+            examples=["00:00:5E:00:53:02"],
+        ),
+    ] = None
     port: Annotated[
         str | None, Meta(description="serial: the board's port.", examples=["/dev/ttyACM0"])
     ] = None
@@ -106,6 +123,11 @@ class SensorSettings(Section, frozen=True):
             raise ValueError(
                 f"ignored_flags has no {min(unknown)!r}; choose from {', '.join(DIAG_FLAGS)}"
             )
+        own = {"bluetooth": self.address or "bluetooth", "serial": self.port}.get(self.kind)
+        if own and self.reference and self.reference.lower() in (own.lower(), self.kind):
+            raise ValueError("the reference may be the sensor itself; give each its own address")
+        if own == "bluetooth" and self.reference and not self.reference.startswith("/"):
+            raise ValueError("with a Bluetooth reference, the sensor needs its address too")
         taken = {pin: f"the {bus} bus" for pin, bus in _BUS_PINS.items()}
         for key, pin in self.pins():
             if pin in taken:
@@ -113,9 +135,14 @@ class SensorSettings(Section, frozen=True):
             taken[pin] = key
 
     @property
+    def is_wired(self) -> bool:
+        """Whether it is a chip on the Pi's own buses."""
+        return self.kind not in ("serial", "bluetooth")
+
+    @property
     def bus(self) -> str:
-        if self.kind == "serial":
-            return "serial"
+        if not self.is_wired:
+            return self.kind
         return "i2c" if self.kind.startswith("max") else "spi"
 
     def pins(self) -> list[tuple[str, int]]:

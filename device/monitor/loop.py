@@ -4,6 +4,7 @@ import math
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
 
 from device.config.alarms import AlarmSettings, check_limits
@@ -11,11 +12,11 @@ from device.errors import BadInput, cause_of
 from device.monitor.controls import Control, PauseAudio, SetLimits
 from device.monitor.hints import SpoiltHint, SwapHint
 from device.monitor.pipeline import Pipeline
-from device.monitor.source import BlockSource
-from device.monitor.update import Output, Run, Update
+from device.monitor.source import BlockSource, Measured
+from device.monitor.update import Output, Reference, Run, Update
 from device.monitor.worker import Supervisor
 from drivers.block import Block
-from dsp import Reading, Settings
+from dsp import Reading, Settings, Status
 from ui.alarm_view import Alarm
 
 # More than any person asks for in a second.
@@ -34,11 +35,15 @@ class Monitor:
         alarms: AlarmSettings,
         now: Callable[[], datetime] = utc_now,
         script: Iterable[tuple[int, Control]] = (),
+        reference: Callable[[], Measured] | None = None,
     ) -> None:
-        """`script` holds a replayed recording's controls, each with the second that obeyed it."""
+        """`script` holds a replayed recording's controls, each with the second that obeyed it.
+
+        `reference` is asked once a second.
+        """
         self.run = run
         self.seconds = 0
-        self._now = now
+        self._now, self._ask_reference = now, reference
         self._pipeline = Pipeline(settings, alarms)
         self._script = deque(script)
         self._swap_hint = SwapHint("run oxipi setup, or set probe.swapped = true")
@@ -78,15 +83,23 @@ class Monitor:
         blocks: list[Block] = []
         controls: list[Control] = []
         for block in source.blocks():
-            blocks.append(block)
             self._report("sensor", block.fault)
-            self._report("accelerometer", block.axes_fault)
-            self._spoilt_hint.see(block)
             controls += self._obey(self.seconds + 1)
-            for reading, alarms in self._pipeline.push(block):
+            if isinstance(block, Measured):
+                self._report("battery", block.battery)
+                reading = replace(block.reading, t=self.seconds + 1)
+                seconds, device = [self._pipeline.take(reading)], block.device
+            else:
+                blocks.append(block)
+                self._report("accelerometer", block.axes_fault)
+                self._spoilt_hint.see(block)
+                seconds, device = self._pipeline.push(block), ""
+            for reading, alarms in seconds:
+                reference = self._reference()
                 parts: list[Output | Supervisor] = [*outputs, *self._parts.values()]
                 problems = {part.name: part.problem for part in parts if part.problem}
-                update = Update(self.run, self._now(), reading, alarms, tuple(controls), problems)
+                beside = tuple(controls), problems, device, reference
+                update = Update(self.run, self._now(), reading, alarms, *beside)
                 if not self._standing.issuperset(alarms.active):
                     self._newest_alarm_seq = reading.t
                 self._standing = set(alarms.active)
@@ -97,6 +110,15 @@ class Monitor:
                     return
             if not keep_going():
                 return
+
+    def _reference(self) -> Reference | None:
+        if self._ask_reference is None:
+            return None
+        second = self._ask_reference()
+        self._report("reference", second.fault or second.battery)
+        if (reading := second.reading).status is not Status.OK:
+            return Reference(second.device)
+        return Reference(second.device, reading.spo2, reading.pulse_bpm, reading.pi)
 
     def _obey(self, t: int) -> list[Control]:
         """Apply the controls that are due before second `t`."""

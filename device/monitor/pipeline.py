@@ -60,6 +60,10 @@ class Pipeline:
         )
         return [(reading, self._alarms.update(reading, self._owes_spo2)) for reading in readings]
 
+    def take(self, reading: Reading) -> tuple[Reading, AlarmView]:
+        """Another oximeter's reading, which needs only its alarms."""
+        return reading, self._alarms.update(reading, True)
+
     def apply(self, control: Control) -> None:
         """Obey a control from the next second on."""
         if isinstance(control, PauseAudio):

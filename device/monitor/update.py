@@ -55,6 +55,16 @@ class Run:
 
 
 @dataclass(frozen=True)
+class Reference:
+    """What a second oximeter reads without reservation. No alarm ever sees it."""
+
+    device: str
+    spo2: float | None = None
+    pulse_bpm: float | None = None
+    pi: float | None = None
+
+
+@dataclass(frozen=True)
 class Update:
     run: Run
     time: datetime  # UTC, and a label only: it may jump
@@ -62,6 +72,8 @@ class Update:
     alarms: AlarmView
     controls: tuple[Control, ...] = ()  # those applied just before this second's alarms
     problems: Mapping[str, str] = field(default_factory=dict)  # by sensor or output name
+    device: str = ""  # the other oximeter that measured this, if oxipi did not
+    reference: Reference | None = None
 
     @property
     def seq(self) -> int:
@@ -80,7 +92,7 @@ class Update:
             "time": time_label(self.time),
             "source": self.run.source,
             "v": FORMAT_VERSION,
-        }
+        } | ({"device": self.device} if self.device else {})
 
     def state(self) -> dict[str, Any]:
         """The limits and the monitor's health, as MQTT and HTTP publish them."""

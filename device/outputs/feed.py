@@ -24,6 +24,7 @@ class Feed:
     def __init__(self, run: Run, clock: Clock, speed: float = 1.0, quiet: bool = False) -> None:
         self.run, self.clock = run, clock
         self.problems: dict[str, str] = {}
+        self.device = ""
         self._speed = speed
         self._lock = threading.Lock()
         self._reading, self._alarms = (
@@ -39,7 +40,7 @@ class Feed:
         reading = update.reading
         with self._lock:
             self._reading, self._alarms = reading, update.alarms
-            self.problems = dict(update.problems)
+            self.problems, self.device = dict(update.problems), update.device
             self._arrived_s = self.clock.now_s()
             self._wave = np.concatenate([self._wave[RATE_HZ:], reading.pleth])
             self._spo2.append(math.nan if reading.spo2 is None else reading.spo2)
@@ -58,7 +59,8 @@ class Feed:
 
     def scene(self) -> Scene:
         """The waveform runs a second late, so that it scrolls evenly between readings."""
-        scene = Scene(*self.latest(), source=self.run.source, time_s=self.clock.now_s())
+        now_s = self.clock.now_s()
+        scene = Scene(*self.latest(), source=self.run.source, device=self.device, time_s=now_s)
         with self._lock:
             start = int(min(self._age_s(), 1.0) * RATE_HZ)
             wave = self._wave[start : start + WAVE_S * RATE_HZ]

@@ -3,6 +3,7 @@
 import logging
 import re
 from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
@@ -17,17 +18,19 @@ from device.errors import BadInput
 from device.files import ReadOptions, open_recording
 from device.files.curves import load_curve
 from device.monitor.controls import Control, SetLimits
-from device.monitor.source import BlockSource
+from device.monitor.source import BlockSource, Measured
 from device.monitor.update import Source
 from device.service.retry import AwaitedSource
+from device.sources.bluetooth import open_reference
 from device.sources.movement import with_movement
+from device.sources.oximeter import OtherOximeter, StoredOximeter
 from device.sources.replay import Replay
 from device.sources.rig import parse_mock
 from device.sources.sensor import open_sensor
 from device.sources.serial import SerialSensor
 from device.store.archive import Archive
 from device.store.place import find_store
-from dsp import Curve, Settings
+from dsp import Curve, Reading, Settings, Status
 
 log = logging.getLogger(__name__)
 
@@ -40,6 +43,7 @@ class Input:
     settings: Settings
     alarms: AlarmSettings
     script: Sequence[tuple[int, Control]] = ()
+    reference: OtherOximeter | None = None
 
     def setup(self, config: Config) -> dict[str, Any]:
         """What the store keeps, so that a replay can repeat the run."""
@@ -58,20 +62,23 @@ def sensor_input(config: Config, mock: str | None, speed: float | None) -> Input
     source = open_sensor(config.sensor, config.probe, mock, speed)
     polarity = source.polarity if isinstance(source, SerialSensor) else "light"
     source = with_movement(source, config.sensor, mock)
+    with ExitStack() as opened:
+        opened.callback(source.close)
+        reference = open_reference(config.sensor, None if mock is None else parse_mock(mock))
+        opened.pop_all()
     settings = Setup.configured(config, polarity, curve).settings
-    return Input("sensor" if mock is None else "mock", source, speed, settings, config.alarms)
+    return Input(_kind(mock), source, speed, settings, config.alarms, reference=reference)
 
 
 def awaited_input(config: Config, mock: str | None, speed: float | None) -> Input:
     """As `sensor_input`, but what is missing is a sensor fault for as long as it is missing."""
-    if mock is not None:
-        parse_mock(mock)
+    emulated = None if mock is None else parse_mock(mock)
     # The oximeter is built before a serial sensor can be heard, so nothing is left to infer.
     polarity = (config.sensor.polarity if config.sensor.bus == "serial" else None) or "light"
     sensor = msgspec.structs.replace(config.sensor, polarity=polarity)
 
     def open_source(start_s: float) -> BlockSource:
-        source = open_sensor(sensor, config.probe, mock, speed, start_s)
+        source = open_sensor(sensor, config.probe, mock, speed, start_s, patient=True)
         return with_movement(source, sensor, mock, start_s)
 
     def end_once_calibrated(start_s: float) -> BlockSource:
@@ -84,7 +91,12 @@ def awaited_input(config: Config, mock: str | None, speed: float | None) -> Inpu
     except BadInput:
         curve, source = Settings().curve, AwaitedSource(end_once_calibrated, speed)
     settings = Setup.configured(config, polarity, curve).settings
-    return Input("sensor" if mock is None else "mock", source, speed, settings, config.alarms)
+    reference = open_reference(config.sensor, emulated, keep_going=True)
+    return Input(_kind(mock), source, speed, settings, config.alarms, reference=reference)
+
+
+def _kind(mock: str | None) -> Source:
+    return "sensor" if mock is None else "mock"
 
 
 def replay_input(
@@ -105,6 +117,10 @@ def _stored(archive: Archive, recording: str, speed: float | None, curve: Curve 
     """The recording with its own calibration, limits and controls, so with the same readings."""
     found, setup = archive.find(recording), Setup.of(archive.setup(recording))
     blocks, script = archive.blocks(found.id), archive.controls(found.id)
+    if device := archive.setup(recording).get("device"):
+        seconds = (Measured(device, _reading(stored)) for stored in archive.readings(found.id))
+        replay = StoredOximeter(seconds, speed)
+        return Input("replay", replay, speed, setup.settings, setup.alarms, script)
     first = next(blocks, None)
     if first is None:
         raise BadInput(
@@ -125,3 +141,8 @@ def _stored(archive: Archive, recording: str, speed: float | None, curve: Curve 
     settings = replace(setup.settings, curve=curve or setup.curve)
     source = Replay(chain([first], blocks), speed)
     return Input("replay", source, speed, settings, setup.alarms, script)
+
+
+def _reading(stored: dict[str, Any]) -> Reading:
+    numbers = {name: stored[name] for name in ("spo2", "pulse_bpm", "pi", "quality")}
+    return Reading(stored["t"], Status(stored["status"]), **numbers)

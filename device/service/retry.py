@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from typing import Generic, Protocol, TypeVar
 
 from device.errors import RunFailure, cause_of
-from device.monitor.source import BlockSource
+from device.monitor.source import BlockSource, Measured
 from device.monitor.update import Output, Update
 from device.monitor.worker import Worker
 from drivers.block import Block
@@ -103,7 +103,7 @@ class AwaitedSource:
             self._signal if speed is None else self._clock,
         )
 
-    def blocks(self) -> Iterator[Block]:
+    def blocks(self) -> Iterator[Block | Measured]:
         opener, worker, began_s = self._opener, self._opener.worker, self._clock.now_s()
         if opener.part is None and self._speed is not None:
             worker.start()

@@ -48,7 +48,11 @@ class Session:
         self, config: Config, watched: Input, stop: threading.Event, keep_going: bool = False
     ) -> None:
         self.run = Run(config.node, secrets.token_hex(8), watched.kind)
-        self.monitor = Monitor(self.run, watched.settings, watched.alarms, script=watched.script)
+        self.monitor = Monitor(
+            *(self.run, watched.settings, watched.alarms),
+            script=watched.script,
+            reference=watched.reference.next_second if watched.reference else None,
+        )
         self._config, self._input, self._stop = config, watched, stop
         self._keep_going = keep_going
         self._outputs: list[Output] = []
@@ -59,6 +63,8 @@ class Session:
         with ExitStack() as opened:
             opened.enter_context(logging_in_background())
             opened.push(self._source).callback(self._input.source.close)
+            if self._input.reference:
+                self._source.callback(self._input.reference.close)
             warn_if_slow()
             if self._input.speed is not None:
                 warm_up(self._stop)

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from device.config.sensor import SensorSettings
-from device.monitor.source import BlockSource
+from device.monitor.source import BlockSource, Measured
 from device.monitor.worker import Supervisor
 from device.sources.rig import EmulatedPi, make_accelerometer, parse_mock
 from drivers.block import Block, as_axes
@@ -41,8 +41,11 @@ class Movement:
         self._supervisor = Supervisor("", board.clock)
         self._started_s: float | None = None
 
-    def blocks(self) -> Iterator[Block]:
+    def blocks(self) -> Iterator[Block | Measured]:
         for block in self._source.blocks():
+            if isinstance(block, Measured):  # it has no light for the axes to explain
+                yield block
+                continue
             if isinstance(self._clock, VirtualClock):  # an emulated chip keeps pace with the light
                 self._clock.sleep(end_s(block) - self._clock.now_s())
             self._poll()

@@ -75,7 +75,7 @@ class EmulatedPi:
             i2c = mock_max30100.Max30100(scene, clock)
         elif sensor.kind == "max30102":
             i2c = mock_max30102.Max30102(scene, clock)
-        elif sensor.kind != "serial":
+        elif sensor.bus == "spi":
             afe4400 = sensor.kind == "afe4400"
             spi = mock_afe44xx.Afe44xx(scene, gpio, afe4400, sensor.power_pin, sensor.reset_pin)
         self.chip = spi or i2c

@@ -5,11 +5,13 @@ from collections.abc import Iterator
 from device.config.sensor import ProbeSettings, SensorSettings
 from device.errors import BadInput, RunFailure
 from device.monitor.source import BlockSource
+from device.sources.bluetooth import open_bluetooth
 from device.sources.child import Job
+from device.sources.oximeter import OtherOximeter
 from device.sources.process import SensorProcess
 from device.sources.replay import Replay
 from device.sources.rig import Mock, parse_mock
-from device.sources.serial import SerialSensor
+from device.sources.serial import PrintsReadings, SerialSensor
 from drivers.block import Block
 from drivers.clock import SystemClock, VirtualClock
 from drivers.errors import DriverError
@@ -25,17 +27,23 @@ def open_sensor(
     mock: str | None,
     speed: float | None,
     start_s: float = 0.0,
+    patient: bool = False,
 ) -> BlockSource:
     """Identify the chip; sampling begins with `blocks`.
 
-    A mock with no speed runs flat out. Its scenario begins at `start_s`.
+    A mock with no speed runs flat out. Its scenario begins at `start_s`. If `patient`, a
+    Bluetooth oximeter need not be there yet.
     """
     emulated = None if mock is None else parse_mock(mock)
     job = Job(sensor, probe.swapped, emulated, speed if emulated else None, start_s)
     try:
+        if sensor.kind == "bluetooth":
+            return open_bluetooth(sensor.address, emulated, speed, patient)
         if sensor.kind == "serial":
             board = open_serial(sensor, probe.swapped, emulated, start_s)
-            return Replay(board.blocks(), speed) if emulated else board
+            if emulated and isinstance(board, SerialSensor):
+                return Replay(board.blocks(), speed)
+            return board
         return FlatOut(job) if emulated and speed is None else SensorProcess(job)
     except DriverError as error:
         other_ways = "\nFor another front end use --sensor, and to try without one, --mock steady."
@@ -44,7 +52,7 @@ def open_sensor(
 
 def open_serial(
     sensor: SensorSettings, swapped: bool, mock: Mock | None, start_s: float = 0.0
-) -> SerialSensor:
+) -> SerialSensor | OtherOximeter:
     if mock is not None:
         scene, clock = Scene(Finger(mock.scenario), mock.injections), VirtualClock(start_s)
         sketch = SensorSettings("serial")  # whatever columns the real board has
@@ -52,7 +60,10 @@ def open_serial(
     if not (path := sensor.port):
         ports = ", ".join(usb_ports()) or "no board is on USB now"
         raise BadInput(f"a serial sensor needs its --port, or sensor.port ({ports})")
-    return SerialSensor(sensor, swapped, lambda: SerialPort(path, sensor.baud), SystemClock())
+    try:
+        return SerialSensor(sensor, swapped, lambda: SerialPort(path, sensor.baud), SystemClock())
+    except PrintsReadings as board:
+        return OtherOximeter(board.link, SystemClock(), is_open=True)
 
 
 class FlatOut:

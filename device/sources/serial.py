@@ -21,6 +21,7 @@ from device.files.polarity import LevelWatch, Sense, judge
 from device.files.text.feed import LineFeed
 from device.files.text.source import Choice
 from device.monitor.worker import Supervisor
+from device.sources.printed import Lines, PrintedReadings, reading_in
 from drivers.block import Block, Flag
 from drivers.clock import Clock
 from drivers.errors import DriverError
@@ -29,6 +30,7 @@ from drivers.sensors.front_end import BLOCK_S
 from drivers.sensors.rate import RateFit
 from drivers.serial_port import Port
 from dsp.reading import Polarity, Signal
+from dsp.resample import MIN_RATE_HZ
 
 log = logging.getLogger(__name__)
 
@@ -46,6 +48,13 @@ NO_LEVEL = (
     'start again, or set sensor.polarity = "volume" to do without'
 )
 ANALOG = "it looks like an analog sensor; give --polarity volume"
+
+
+class PrintsReadings(Exception):
+    """The board has no samples to measure. Its port is handed on, open."""
+
+    def __init__(self, link: PrintedReadings) -> None:
+        self.link = link
 
 
 class Stream:
@@ -113,7 +122,10 @@ class Stream:
 
 
 class SerialSensor:
-    """Opening one waits until the columns and the rate are known, or raises DriverError."""
+    """Opening one waits until the columns and the rate are known.
+
+    It raises DriverError, or PrintsReadings.
+    """
 
     def __init__(
         self, sensor: SensorSettings, swapped: bool, connect: Callable[[], Port], clock: Clock
@@ -133,6 +145,7 @@ class SerialSensor:
         self._garbled = False  # it has sent bytes that are no text
         self._broken = False  # the next block does not follow on from the last
         self._silent = self._owes_red = self._owes_axes = False
+        self._lines, self._readings_since_s, self._other_lines = Lines(), math.inf, 0
         self._polled_s = self._heard_s = self._next_s = clock.now_s()
         try:
             while not self.rate_hz:
@@ -202,6 +215,9 @@ class SerialSensor:
             return None
         data = self._port.read()
         self._garbled |= not data.isascii()
+        if not self.rate_hz and self._prints_readings(data, now_s):
+            port, self._port = self._port, None
+            raise PrintsReadings(PrintedReadings(self._name, self._connect, self._clock, port))
         try:
             samples = self._follow(self._feed.push(data), now_s, away)
         except BadInput as error:
@@ -212,6 +228,19 @@ class SerialSensor:
         elif now_s - self._heard_s > PATIENCE_S and not away:
             raise DriverError(self._trouble)
         return samples
+
+    def _prints_readings(self, data: bytes, now_s: float) -> bool:
+        """Whether it has printed them for a while, and too few other lines to be samples."""
+        if self._options.red or self._options.ir or self._options.ppg:
+            return False
+        for line in self._lines.push(data):
+            if reading_in(line):
+                self._readings_since_s = min(self._readings_since_s, now_s)
+            else:
+                self._other_lines += 1
+            if self._other_lines > MEASURE_S * MIN_RATE_HZ / 2:
+                self._readings_since_s, self._other_lines = math.inf, 0
+        return now_s - self._readings_since_s > MEASURE_S
 
     def _follow(self, rows: Signal, now_s: float, away: bool) -> Signal | None:
         stream, choice = self._stream, self._feed.choice

@@ -16,20 +16,21 @@ from device.monitor.controls import (
     SetLimits,
     Standby,
 )
-from device.monitor.update import COLUMNS, Update
+from device.monitor.update import COLUMNS, Reference, Update
 from ui.alarm_view import Alarm
 
 Payload = dict[str, Any]  # a JSON reading
 Key = tuple[str, int]  # its `recording` and `seq`
 
-_STORED = ("seq", "time", *COLUMNS[1:])
+_STORED = ("seq", "time", *COLUMNS[1:], "ref_spo2", "ref_pulse_bpm")
 _LISTS = ("alarms", "events")
 
 SELECT_READINGS = (
-    f"SELECT seq, {', '.join(COLUMNS[1:])}, node, id, seq, time, source, v"
+    f"SELECT seq, {', '.join(COLUMNS[1:])}, node, id, seq, time, source, v,"
+    " json_extract(setup, '$.device')"
     " FROM readings CROSS JOIN recordings ON number = recording"
 )
-_SELECTED = (*COLUMNS, "node", "recording", "seq", "time", "source", "v")
+_SELECTED = (*COLUMNS, "node", "recording", "seq", "time", "source", "v", "device")
 
 INSERT_ENTRY = "INSERT INTO journal VALUES (?, ?, ?, ?)"
 CONTROL_KINDS: dict[str, type[Control]] = {
@@ -49,6 +50,8 @@ def insert_readings(recording: int, updates: Sequence[Update]) -> tuple[str, lis
     for update in updates:
         payload = update.payload()
         payload |= {name: "|".join(payload[name]) for name in _LISTS}
+        reference = update.reference or Reference("")
+        payload |= {"ref_spo2": reference.spo2, "ref_pulse_bpm": reference.pulse_bpm}
         values += [recording, *(payload[name] for name in _STORED)]
     marks = ", ".join([f"(?{', ?' * len(_STORED)})"] * len(updates))
     columns = ", ".join(_STORED)
@@ -66,6 +69,8 @@ def stretches(keys: Iterable[Key]) -> Iterator[tuple[str, int, int]]:
 def payload_of(row: Sequence[Any]) -> Payload:
     """The JSON reading in a row of SELECT_READINGS."""
     payload = dict(zip(_SELECTED, row, strict=True))
+    if not payload["device"]:
+        del payload["device"]
     return payload | {name: payload[name].split("|") if payload[name] else [] for name in _LISTS}
 
 

@@ -112,11 +112,25 @@ class Writer:
             for entry in rows.journal_entries(update, self._journalled != before):
                 db.execute(rows.INSERT_ENTRY, (number, update.seq, *entry))
         first, last = seconds[0], seconds[-1]
+        self._name_devices(number, last.update)
+        if last.update.device:  # another oximeter has no raw samples
+            return
         packed = samples.pack([block for second in seconds for block in second.blocks])
         db.execute(
             "INSERT OR IGNORE INTO raw VALUES (?, ?, ?, ?, ?)",
             (number, first.update.seq, last.update.seq, first.first_sample, packed),
         )
+
+    def _name_devices(self, number: int, update: Update) -> None:
+        """In the recording's setup. Their names are known only once they have answered."""
+        reference = update.reference and update.reference.device
+        for key, name in (("$.device", update.device), ("$.reference", reference)):
+            if name:
+                self._db.execute(
+                    "UPDATE recordings SET setup = json_set(setup, :key, :name)"
+                    " WHERE number = :number AND json_extract(setup, :key) IS NOT :name",
+                    {"key": key, "name": name, "number": number},
+                )
 
     def _last_alarms_entry(self, number: int) -> str:
         """A failed write ends a writer, and the next must go on from what the store holds."""

@@ -12,7 +12,7 @@ from drivers.clock import VirtualClock
 from drivers.sensors.acquisition import Acquisition
 from dsp import Settings
 
-KINDS = tuple(kind for kind in get_args(SensorKind) if kind != "serial")
+KINDS = tuple(kind for kind in get_args(SensorKind) if SensorSettings(kind).is_wired)
 FAMILIES = ("mcp3208", "afe4490", "max30102", "max30100")
 
 

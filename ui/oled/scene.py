@@ -28,6 +28,7 @@ class Scene:
     alarms: AlarmView = field(default_factory=AlarmView)
     page: Page = field(default_factory=Page)
     source: str = "sensor"
+    device: str = ""  # the other oximeter that measures, if any
     hint: str = ""  # takes the waveform's place
     time_s: float = 0.0  # drives flashing and the pixel shift
     wave: Signal = field(default_factory=lambda: np.zeros(0))  # the last few seconds of pleth

@@ -86,6 +86,8 @@ def _title(scene: Scene) -> str:
         return turns[int(scene.time_s // TURN_S) % len(turns)]
     if scene.page.screen != "vitals":
         return scene.page.screen.capitalize()
+    if scene.device:
+        return shorten(scene.device, _TITLE_PX)
     return "" if scene.reading.pi is None else f"PI {scene.reading.pi:.1f} %"
 
 

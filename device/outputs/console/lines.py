@@ -12,7 +12,7 @@ from device.errors import RunFailure
 from device.monitor.update import Update
 from device.monitor.worker import Queue
 from drivers.block import Block
-from ui.words import text_line
+from ui.words import shown, text_line
 
 # A day of lines waits for a reader who has stalled. Then a mock waits too, but a sensor cannot.
 MAX_LINES = 86_400
@@ -33,7 +33,10 @@ def json_line(update: Update) -> str:
 
 
 def plain_line(update: Update) -> str:
-    return text_line(update.reading, update.alarms, update.run.source)
+    line = text_line(update.reading, update.alarms, update.run.source)
+    if reference := update.reference:
+        line += f"  reference {shown(reference.spo2)} %, {shown(reference.pulse_bpm)}"
+    return f"{line}  from {update.device}" if update.device else line
 
 
 class LinesOutput:

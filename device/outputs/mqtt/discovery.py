@@ -78,7 +78,13 @@ def _readings(node: str) -> dict[str, Entity]:
     }
     return vitals | {
         "status": sensor("status", "Signal status", icon="mdi:signal"),
-        "source": sensor("source", "Data source", entity_category="diagnostic"),
+        "source": sensor(
+            "source",
+            "Data source",
+            entity_category="diagnostic",
+            json_attributes_topic=topic(node, "reading"),
+            json_attributes_template="{{ {'device': value_json.get('device', 'oxipi')} | tojson }}",
+        ),
         "event": {
             "platform": "event",
             "name": "Event",

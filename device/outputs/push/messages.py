@@ -107,7 +107,13 @@ def _message(now: Situation, headline: str, body: str, kind: str, last: bool = F
     if now.spo2 is not None or now.pulse_bpm is not None:
         vitals = f"SpO2 {shown(now.spo2)} %, pulse {shown(now.pulse_bpm)}."
     title = f"{f'[{mark}] ' if mark else ''}{_plain(now.name)}: {headline}"
-    parts = (body, vitals, now.advice, _SOURCES.get(now.source))
+    parts = (
+        body,
+        vitals,
+        now.advice,
+        now.device and f"From {_plain(now.device)}.",
+        _SOURCES.get(now.source),
+    )
     return Message(title, " ".join(filter(None, parts)), kind, last)
 
 

@@ -51,6 +51,7 @@ class PushOutput:
             pulse_bpm=reading.pulse_bpm,
             resp_bpm=reading.resp_bpm,
             limits=alarms.limits,
+            device=update.device,
         )
         # Every alarm waits some seconds on a missing pulse, or on a vital beyond its limit.
         if alarms.armed and (now.pulse_bpm is None or now.alarm_pending or now.alarms):

@@ -30,6 +30,7 @@ class Situation:
     lost: bool = False  # the guard's own finding, which is told whatever the lowest priority is
     is_sound: bool = False  # of the broker, which has no vitals to show it
     advice: str = ""
+    device: str = ""  # the other oximeter that measures, if any
 
     @property
     def alarm_pending(self) -> bool:

@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
+from functools import partial
 
 from device.config import Config
 from device.files.curves import load_curve
@@ -12,7 +13,9 @@ from device.outputs.push.check import check_push
 from device.setup.doctor.finding import Finding, attempt
 from device.setup.doctor.movement import check_movement
 from device.setup.doctor.optics import CHECKS, check_optics, check_serial
+from device.setup.doctor.oximeter import check_oximeter
 from device.setup.doctor.system import check_nodes, check_numba, check_python, needed_nodes
+from device.sources.bluetooth import open_bluetooth, open_reference
 from device.sources.rig import EmulatedPi, Mock, device_node, make_front_end, sole_use
 from device.sources.sensor import open_serial
 from device.store.check import check_disk
@@ -50,7 +53,7 @@ def _check_hardware(
 ) -> Iterator[Finding]:
     sensor, probe = config.sensor, config.probe
     with contextlib.ExitStack() as held:
-        if not mock and sensor.kind != "serial":
+        if not mock and sensor.is_wired:
             try:
                 held.enter_context(sole_use(device_node(sensor)))
             except DriverError as error:
@@ -59,10 +62,15 @@ def _check_hardware(
                     yield Finding("skip", name, "in use")
                 return
         board = EmulatedPi(sensor, mock, VirtualClock()).board if mock else raspberry_pi()
-        if sensor.kind == "serial":
+        if sensor.kind == "bluetooth":
+            ask("Wear the oximeter, and close its app on every phone.")
+            opened = partial(open_bluetooth, sensor.address, mock, None if mock else 1.0)
+            yield from check_oximeter("oximeter", opened)
+        elif sensor.kind == "serial":
             yield from check_serial(lambda: open_serial(sensor, probe.swapped, mock), probe, ask)
         else:
             yield from check_optics(make_front_end(sensor, board), board.clock, probe, ask)
+        yield from check_oximeter("reference", lambda: open_reference(sensor, mock))
         yield from check_movement(config, board)
         display = attempt("display", lambda: check_display(config.display, mock is not None))
         # A monitor works without one.

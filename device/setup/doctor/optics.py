@@ -14,8 +14,10 @@ from device.config.sensor import ProbeSettings
 from device.errors import BadInput
 from device.monitor.pipeline import Pipeline
 from device.setup.doctor.finding import Finding
+from device.setup.doctor.oximeter import check_oximeter
 from device.setup.doctor.spectra import band_spectra
 from device.setup.doctor.supply import check_supply
+from device.sources.oximeter import OtherOximeter
 from device.sources.serial import SerialSensor
 from drivers.block import Block, Flag
 from drivers.clock import Clock
@@ -70,13 +72,18 @@ def check_optics(
 
 
 def check_serial(
-    opened: Callable[[], SerialSensor], probe: ProbeSettings, ask: Callable[[str], None]
+    opened: Callable[[], SerialSensor | OtherOximeter],
+    probe: ProbeSettings,
+    ask: Callable[[str], None],
 ) -> Iterator[Finding]:
     """The board works its own LEDs, so only what it prints can be judged."""
     try:
         board = opened()
     except (BadInput, DriverError) as error:
         yield Finding("FAIL", "port", str(error))
+        return
+    if isinstance(board, OtherOximeter):
+        yield from check_oximeter("port", lambda: board)
         return
     with contextlib.closing(board):
         yield Finding("ok", "port", board.found)

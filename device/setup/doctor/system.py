@@ -60,7 +60,7 @@ def needed_nodes(config: Config) -> dict[str, str]:
     The display's is not among them: it is optional, and its own check names what it lacks.
     """
     sensor = config.sensor
-    nodes = {} if sensor.bus == "serial" else {device_node(sensor): sensor.bus}
+    nodes = {device_node(sensor): sensor.bus} if sensor.is_wired else {}
     if sensor.bus == "spi" or config.buzzer.kind != "none" or config.button.enabled:
         nodes[gpio_node()] = "gpio"
     return nodes

@@ -19,8 +19,10 @@ from device.outputs.mqtt.broker import check_broker
 from device.outputs.panel.display import Oled
 from device.outputs.web.listener import EVERY_ADDRESS, page_url
 from device.setup.first_run import config_file, find
+from device.setup.first_run.bluetooth import choose_oximeter
 from device.setup.first_run.questions import Asker
 from device.setup.first_run.service import first_reading, is_the_services, service_stopped
+from device.sources.oximeter import OtherOximeter
 from device.sources.rig import EmulatedPi, device_node, parse_mock, sole_use
 from device.sources.sensor import open_serial
 from drivers.board import Board, raspberry_pi
@@ -38,6 +40,7 @@ from ui.tones import BURSTS
 HOME_NETWORK = "0.0.0.0:8080"
 # Where the data sheets of common buzzers rate them.
 LOUDER_HZ = (2000, 2700, 4000)
+_BLUETOOTH = "for a Bluetooth oximeter, give --sensor bluetooth"
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,7 @@ class Answers:
     """The flags of the same names. None is left to be found or asked."""
 
     sensor: str | None = None
+    address: str | None = None
     port: str | None = None
     baud: int | None = None
     red: str | None = None
@@ -74,8 +78,9 @@ class Setup:
 
     def run(self, wait_s: float) -> None:
         self._sensor()
-        self._colours()
-        self._accelerometer()
+        if self.config.sensor.kind != "bluetooth":
+            self._colours()
+            self._accelerometer()
         self._display()
         self._alarm()
         self._person()
@@ -98,10 +103,11 @@ class Setup:
     def _take_flags(self) -> None:
         """First, so that a mistaken one is refused before any question."""
         given = self._given
-        keys = "port", "baud", "red", "ir", "ppg", "accelerometer"
+        keys = "address", "port", "baud", "red", "ir", "ppg", "accelerometer"
         sensor = {key: getattr(given, key) for key in keys}
+        kind = given.sensor or (given.port and "serial") or (given.address and "bluetooth")
         for table, values in {
-            "sensor": {"kind": given.sensor or (given.port and "serial"), **sensor},
+            "sensor": {"kind": kind, **sensor},
             "display": {"kind": given.display},
             "buzzer": {"kind": given.buzzer, "pitch_hz": given.pitch or None},
             "alarms": {"preset": given.preset},
@@ -115,10 +121,14 @@ class Setup:
             self._set_broker(given.mqtt, given.mqtt_user, None)
 
     def _sensor(self) -> None:
-        if "sensor.kind" not in self._changes and self.config.sensor.kind != "serial":
+        if "sensor.kind" not in self._changes and self.config.sensor.is_wired:
             self._search()
         if self.config.sensor.kind == "serial":
             self._serial()
+        elif self.config.sensor.kind == "bluetooth":
+            emulated = parse_mock(self._mock) if self._mock else None
+            address, given = self.config.sensor.address, bool(self._given.address)
+            self._set("sensor", address=choose_oximeter(address, given, self._ask, emulated))
         else:
             find.identify(self.config.sensor, self._board)
             print(f"Found the sensor: {self.config.sensor.kind.upper()}.")
@@ -129,13 +139,21 @@ class Setup:
         with contextlib.nullcontext() if self._mock else sole_use(device_node(sensor)):
             kind, reasons = find.find_sensor(sensor, self._board)
         self._set("sensor", kind=kind or "serial")
-        if not kind:
+        if not kind and self._owns_bluetooth():
+            self._set("sensor", kind="bluetooth")
+        elif not kind:
             self._choose_port(reasons)
+
+    def _owns_bluetooth(self) -> bool:
+        question = "No sensor is wired. Is yours a Bluetooth oximeter?"
+        return not (self._mock or usb_ports()) and self._ask.yes(question, "--sensor", False)
 
     def _choose_port(self, reasons: list[str]) -> None:
         """`reasons` say why it is no other sensor."""
         if self._mock or not (ports := usb_ports()):
-            tried = "".join(f"\n  {reason}" for reason in [*reasons, "no board is on USB"])
+            tried = "".join(
+                f"\n  {reason}" for reason in [*reasons, "no board is on USB", _BLUETOOTH]
+            )
             raise RunFailure(f"no sensor was found, so nothing was changed:{tried}")
         print(f"On USB: {', '.join(ports)}")
         self._set("sensor", port=self._ask.text("Which is the sensor?", "--port", ports[0]))
@@ -146,6 +164,9 @@ class Setup:
         print("Listening to the board; put a finger on its sensor ...", flush=True)
         emulated = parse_mock(self._mock) if self._mock else None
         with contextlib.closing(open_serial(self.config.sensor, False, emulated)) as board:
+            if isinstance(board, OtherOximeter):
+                print("Found the sensor: a board that prints its own SpO2 and pulse.")
+                return
             print(f"Found the sensor: {board.found}.")
             self._set("sensor", polarity=board.polarity)
 
