@@ -37,6 +37,7 @@ class Timing:
     timed: bool = True  # else its rows are taken as one a second
     of_day: bool = False  # `t` counts from midnight, of no known date
     guessed_unit_s: float | None = None  # it states no unit, so this one was assumed
+    spot_checks: bool = False  # its rows are far apart, and each stands for its own second alone
 
 
 @dataclass(frozen=True)

@@ -58,9 +58,10 @@ class BlankHint:
             return f"{label} is dark or only noise, as without a finger; {_AS_PLETH}, or {_COLUMNS}"
         if status is Status.NO_FINGER or not self._moves:
             return f"{label} is flat, as without a finger; {_COLUMNS}"
-        other = "volume" if recording.polarity == "light" else "light"
+        polarity = recording.options.polarity or recording.polarity
+        other = "volume" if polarity == "light" else "light"
         low = ", which is too slow for a fast pulse" * (recording.rate_hz < _LOW_RATE_HZ)
         return (
-            f"{label} shows movement or noise, but no steady pulse, read as {recording.polarity} "
+            f"{label} shows movement or noise, but no steady pulse, read as {polarity} "
             f"at {rate}{low}; check --fs, try --polarity {other}, or {_COLUMNS}"
         )

@@ -74,18 +74,26 @@ def write_report(
     return figures, save_report(compose(night, summary, METHODS), paths)
 
 
-def _whole_store(request: Request, target: _Target) -> tuple[dict[str, Any], str]:
+def stored_nights(request: Request) -> tuple[Archive, list[Stored]]:
+    """Those that `nights` means: all that reach into the time from `--from` to `--to`."""
     refuse_recomputing(request)
     archive = find_store(request.data_dir, request.config)
-    paths = target.checked(ALL_NIGHTS, (*store_files(archive), *filter(None, [request.config])))
     if nights := list_nights(archive):
         origin = min(night.origin for night in nights)
         end_s = round((max(night.end for night in nights) - origin).total_seconds())
         from_s, to_s = span_s(request.from_time, request.to_time, origin, end_s)
         since, until = (origin + timedelta(seconds=min(s, end_s)) for s in (from_s, to_s))
         nights = [night for night in nights if night.end > since and night.origin < until]
-    if not (entries := _entries(archive, nights)):
+    if not nights:
         raise BadInput(f"there are no such nights in {archive.path.parent}; see `oxipi nights`")
+    return archive, nights
+
+
+def _whole_store(request: Request, target: _Target) -> tuple[dict[str, Any], str]:
+    archive, nights = stored_nights(request)
+    paths = target.checked(ALL_NIGHTS, (*store_files(archive), *filter(None, [request.config])))
+    if not (entries := _entries(archive, nights)):
+        raise BadInput("the size cap has just removed these nights; see `oxipi nights`")
     return _many(entries, paths)
 
 

@@ -13,7 +13,9 @@ from dsp.reading import Signal
 
 WRAPPED = "the counts wrap round at 16 bits, so their level is false: SpO2 is withheld"
 NO_RED = "red has stopped coming, so there is no SpO2; check the sketch or logger, and the sensor"
+RED_CLIPPED = "red rests on the converter's full scale, so there is no SpO2; give it less current"
 
+_CLIPPED_S = 4.0  # red may reach the full scale only between beats
 _ABSENT_S = 1.0  # a shorter hole in red is damage
 
 
@@ -28,6 +30,8 @@ class Colours:
         self._unwrappers = [counts.Unwrapper() for _ in channels]
         self._bits = counts.StrayBits(head, channels, rate_hz, warn)
         self._absence, self._absent = counts.Runs(), _ABSENT_S * rate_hz
+        self._clipped = round(_CLIPPED_S * rate_hz)
+        self._unclipped = counts.Runs(self._clipped)
 
     @property
     def has_red(self) -> bool:
@@ -36,17 +40,19 @@ class Colours:
 
     def blocks(self, samples: Signal, rate_hz: float) -> Iterator[Block]:
         """Their times are left to the caller."""
-        clipped = self._clips.push(samples)
+        clipped, *red_clipped = self._clips.push(samples)
         pairs = zip(self._unwrappers, samples.T, strict=True)
         light, wraps = map(np.array, zip(*(u.push(values) for u, values in pairs), strict=True))
         light += counts.WRAP * (wrapped := wraps.any(axis=0))  # light must stay positive
         faults = np.zeros(len(samples), dtype=int)
         if self._two:
             absent = self._absence.push(np.isnan(light[1]) & ~np.isnan(light[0])) > self._absent
-            faults = np.select([absent, wrapped, self._bits.push(samples)], [1, 2, 3])
+            full = self._unclipped.push(~red_clipped[0] | clipped) < self._clipped
+            faults = np.select([absent, wrapped, self._bits.push(samples), full], [1, 2, 3, 4])
         changes = np.flatnonzero(np.diff(clipped) | (np.diff(faults) != 0)) + 1
         for start, end in pairwise([0, *changes, len(samples)]):
-            fault = ("", NO_RED, f"{WRAPPED} from there on", self._bits.fault)[faults[start]]
+            causes = "", NO_RED, f"{WRAPPED} from there on", self._bits.fault, RED_CLIPPED
+            fault = causes[faults[start]]
             flags = Flag.CLIPPED if clipped[start] else Flag.NONE
             red = light[1, start:end] if self._two and not fault else None
             flags |= Flag.RED_MISSING if fault else Flag.NONE

@@ -39,8 +39,8 @@ def mask(samples: Signal, channels: Sequence[Channel]) -> Signal:
 class Runs:
     """How many samples in a row something has been true for."""
 
-    def __init__(self) -> None:
-        self._before = 0
+    def __init__(self, before: int = 0) -> None:
+        self._before = before
 
     def push(self, true: NDArray[np.bool_]) -> NDArray[np.intp]:
         places = np.arange(1, len(true) + 1)
@@ -155,12 +155,13 @@ class ClipFinder:
         self._highest = np.full((1, channels), np.nan)
 
     def push(self, samples: Signal) -> NDArray[np.bool_]:
+        """A row for each channel."""
         last, before = self._last, self._highest
         self._last = samples[-1:]
         self._highest = np.fmax(before, [np.fmax.reduce(column) for column in samples.T])
         resting = samples == np.concatenate((last, samples[:-1]))
         resting[resting] = np.isin(samples[resting], _FULL_SCALES)
         if not resting.any():
-            return np.zeros(len(samples), dtype=bool)
+            return np.asarray(resting.T)
         highest = np.fmax.accumulate(np.concatenate((before, samples)))[1:]
-        return np.asarray((resting & (samples == highest)).any(axis=1))
+        return np.asarray(resting & (samples == highest)).T

@@ -5,7 +5,7 @@ import numpy as np
 from dsp.reading import Signal
 
 # Outside these stand the codes for "no reading": 0, -1, 127 (SpO2), 255, 511, 65535.
-PLAUSIBLE = {"spo2": (20, 100), "pulse_bpm": (15, 254), "resp_bpm": (1, 120)}
+PLAUSIBLE = {"spo2": (20, 100), "pulse_bpm": (15, 254), "resp_bpm": (1, 120), "pi": (0.005, 300)}
 _CODES = (0, -1, 127, 255, 511, 65535, -999)
 # Where the median of a recording lies, and how far one reading is from the last.
 _USUAL = {"spo2": (80, 100, 1.5), "pulse_bpm": (35, 200, 5)}
@@ -13,6 +13,11 @@ _USUAL = {"spo2": (80, 100, 1.5), "pulse_bpm": (35, 200, 5)}
 
 def known(values: Signal) -> Signal:
     return values[np.isfinite(values)]
+
+
+def _uncoded(values: Signal) -> Signal:
+    """Without the codes for no reading."""
+    return known(values[~np.isin(values, _CODES)])
 
 
 def likeness(a: Signal, b: Signal) -> float:
@@ -48,7 +53,7 @@ def taking_turns(values: Signal) -> int:
 
 def plausible(vital: str, values: Signal) -> Signal:
     """With NaN for what is no reading."""
-    if vital == "spo2" and np.all(~(values > 1)) and np.any((values > 0) & (values < 1)):
+    if vital == "spo2" and np.any((values > 0) & (values < 1)) and np.all(_uncoded(values) <= 1):
         values = 100 * values  # written as a fraction
     low, high = PLAUSIBLE[vital]
     return np.where((values >= low) & (values <= high), values, np.nan)
@@ -56,9 +61,7 @@ def plausible(vital: str, values: Signal) -> Signal:
 
 def could_be(vital: str, values: Signal) -> bool:
     """Whether a column of that name holds such readings, and not a waveform."""
-    values = known(values)
-    values = values[~np.isin(values, _CODES)]
-    if not len(values):
+    if not len(values := _uncoded(values)):
         return True
     readings = known(plausible(vital, values))
     if len(readings) < 0.7 * len(values):
@@ -70,7 +73,9 @@ def could_be(vital: str, values: Signal) -> bool:
 
 def seems(vital: str, values: Signal) -> bool:
     """Whether a column with no known name looks like SpO2 or a pulse rate."""
-    readings = known(values)[~np.isin(known(values), _CODES)]
+    readings = _uncoded(values)
+    if vital == "spo2" and np.all(readings <= 1):
+        readings = 100 * readings
     low, high, step = _USUAL[vital]
     if len(readings) < 2 or not could_be(vital, values) or not low <= np.median(readings) <= high:
         return False

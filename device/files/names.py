@@ -4,8 +4,10 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from functools import lru_cache
+from pathlib import Path
 
 from device.errors import BadInput
+from device.files.stream import STDIN
 
 _ROLES = {
     "time": "time timestamp datetime elapsed epoch clock ts millis micros milliseconds "
@@ -45,10 +47,15 @@ _UNIT_WORDS = "nm v mv au a u lsb nu s ms us ns sec bpm level rate"
 _FILLERS = frozenset(f"{_NEUTRAL} {_UNIT_WORDS}".split())
 # Made from a channel, or a setting of it, but not the channel.
 _DERIVED = {"amb", "ambient", "dark", "ac", "dc", "current", "ma", "gain", "tag", "alarm", "limit"}
+_DEVICES = re.compile(r"(?i)o2[ _]?ring|checkme[ _]o2|pulse[ _]?oximeter(?=[ _]\w)")
 # Two words with nothing between them, such as IRVALUE.
 _JOINED = re.compile(rf"({_NEUTRAL.replace(' ', '|')})?(red|ir)({_NEUTRAL.replace(' ', '|')})?")
 _ACCELERATION = "a|ac|acc|accl|accel|accelerometer|acceleration|beschleunigung|g force"
 _AXIS = re.compile(rf"\b(?:{_ACCELERATION}) ?(?:raw )?([xyz])\b|\b([xyz]) ?(?:axis )?acc")
+
+
+def recording_name(path: Path) -> str:
+    return "stdin" if path == STDIN else re.sub(r"(?i)(?<=.)\.csv(\.gz)?$", "", path.name)
 
 
 def words(name: str) -> list[str]:
@@ -133,4 +140,5 @@ def listed(names: Sequence[str], indices: Sequence[int]) -> str:
 
 
 def _parts(name: str) -> list[str]:
+    name = _DEVICES.sub(" ", name[:200]).strip() or name  # o2ring_pulse is no SpO2
     return [found[2] if (found := _JOINED.fullmatch(word)) else word for word in words(name[:200])]

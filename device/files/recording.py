@@ -18,9 +18,10 @@ from device.files.colours import WRAPPED, Colours
 from device.files.formats import read_samples, wfdb_header
 from device.files.formats.physionet import record_files
 from device.files.formats.raw import RawSamples, is_raw, read_raw
+from device.files.names import recording_name
 from device.files.pairs import channel_file, read_pair
 from device.files.polarity import LevelWatch, Sense, judge
-from device.files.stream import STDIN, Stream, about, naming
+from device.files.stream import Stream, about, naming
 from device.files.timeline import Stretch, Timeline
 from drivers.block import Block
 from dsp.reading import Polarity, Signal
@@ -36,10 +37,6 @@ _LEVELLESS = (
 )
 
 
-def recording_name(path: Path) -> str:
-    return "stdin" if path == STDIN else re.sub(r"(?i)(?<=.)\.csv(\.gz)?$", "", path.name)
-
-
 class Recording:
     """Opening one reads only its first seconds, which settle the rate and the polarity.
 
@@ -48,11 +45,12 @@ class Recording:
 
     polarity: Polarity
     raw: RawSamples | None = None  # where it is what a device stored, and says how it measured
+    options = ReadOptions()
 
     def __init__(self, path: Path, options: ReadOptions, quiet: bool = False) -> None:
         options.check()
         self.name = recording_name(path)
-        self._path, self._options, self._quiet = path, options, quiet
+        self._path, self.options, self._quiet = path, options, quiet
         self._said: set[str] = set()
         red, ir = channel_file(options.red), channel_file(options.ir)
         self._files = [path]
@@ -71,7 +69,7 @@ class Recording:
             log.warning("%s", about(self._path, message))
 
     def _open(self) -> Iterator[Block]:
-        options = self._options
+        options = self.options
         if len(self._files) == 2:
             samples = read_pair(self._files, options, self._warn)
         else:
@@ -104,7 +102,7 @@ class Recording:
         return chain([first], raw.blocks)
 
     def _in_time(self, samples: Samples) -> Iterator[Stretch]:
-        stated, given = samples.rate_hz, self._options.fs
+        stated, given = samples.rate_hz, self.options.fs
         if stated and given and abs(given / stated - 1) > RATE_TOLERANCE:
             raise BadInput(
                 f"--fs says {given:g} Hz, but the file says {stated:g} Hz; leave out --fs"
@@ -126,7 +124,7 @@ class Recording:
 
     def _judge(self, head: Signal) -> None:
         """Settle the polarity, and whether the levels are good for a ratio."""
-        given = self._options.polarity
+        given = self.options.polarity
         self.has_red = len(self.channels) == 2
         wraps = any(counts.Unwrapper().push(values)[1].any() for values in head.T)
         self._unwrapper = counts.Unwrapper() if wraps and given != "volume" else None
@@ -183,7 +181,7 @@ class Recording:
 
     def _watched(self, stretches: Iterator[Stretch]) -> Iterator[Stretch]:
         """Masked, and cut where the polarity changes."""
-        watch = LevelWatch(self.rate_hz, self.channels, self._options.polarity)
+        watch = LevelWatch(self.rate_hz, self.channels, self.options.polarity)
         for stretch in stretches:
             samples, lost = counts.mask(stretch.samples.copy(), self.channels), stretch.lost
             if self.polarity == "light" and (change := watch.push(samples[:, 0])):

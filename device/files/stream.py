@@ -66,6 +66,15 @@ def about(path: Path, message: str) -> str:
     return printable(f"{'standard input' if path == STDIN else path}: {message}")
 
 
+def _is_binary(text: str) -> bool:
+    """By its second half, since a board may start with garbage."""
+    text = text[len(text) // 2 :].replace("\0", "")[:4096]
+    controls, odd = re.findall(r"[\x01-\x08\x0e-\x1f]", text), re.findall(r"[^\s!-~]", text)
+    if len(controls) > max(0.02 * len(text), 20) and len(set(controls)) > 6:
+        return True
+    return len(odd) > max(0.15 * len(text), 100) and sum(map(str.isdigit, text)) < 0.08 * len(text)
+
+
 class _Rewound(io.RawIOBase):
     """Gives back the bytes that were read to see what a stream holds: a pipe cannot seek."""
 
@@ -129,6 +138,8 @@ class Stream:
                 data = self._bytes.read1(_CHUNK_BYTES)
             size += len(data)
             text = rest + decoder.decode(data, not data)
+            if size <= _CHUNK_BYTES + _HEAD_BYTES and _is_binary(text):
+                raise BadInput("this is binary data of no known format; save it as CSV or EDF")
             held = "\r" if data and text.endswith("\r") else ""  # its \n may follow
             if "\r" in text:
                 text = text.removesuffix(held).replace("\r\r\n", "\n").replace("\r\n", "\n")

@@ -22,6 +22,8 @@ _KINDS = {"alarm": "Alarm", "technical": "Signal alarm", "event": "Event"}
 
 def compose(night: Readings, summary: Summary, methods: dict[str, str]) -> Report:
     """`methods` explains the summary's figures, by their names."""
+    if night.about.timing.spot_checks:
+        return _spot_checks(night, summary)
     # Desaturations have their own lane and table, and would crowd out the other events.
     marks = [m for m in night.marks if not (m.kind == "event" and "desaturation" in m.name)]
     night = replace(night, marks=marks)
@@ -56,6 +58,28 @@ def compose(night: Readings, summary: Summary, methods: dict[str, str]) -> Repor
         sections=sections,
         footer=FOOTER,
     )
+
+
+def _spot_checks(checks: Readings, summary: Summary) -> Report:
+    """A diary says nothing of the time between its rows, so it has no dips and no times."""
+    headlines = [words.Headline("Spot checks", str(len(checks.t)))]
+    for vital, name, unit in (("spo2", "SpO₂", "%"), ("pulse_bpm", "pulse", "/min")):
+        if s := summary.spreads.get(vital):
+            span = f"{s.lowest:.0f} to {s.highest:.0f}"
+            headlines.append(words.Headline(f"Median {name}", f"{s.median:.0f}", unit, span))
+    if "spo2" in summary.spreads:
+        headlines += [
+            words.Headline(f"Checks under {v} %", str(summary.under_s[v])) for v in (90, 88)
+        ]
+    shown = [checks.column(vital) for vital in summary.spreads]
+    rows = [
+        (words.clock(checks, t - 1, False), *(words.DASH if np.isnan(v) else f"{v:g}" for v in row))
+        for t, *row in zip(checks.t, *shown, strict=True)
+    ]
+    table = Table(("Time", *(words.VITALS[vital] for vital in summary.spreads)), rows)
+    sections = [Section("Checks", "Each counts for its own moment alone.", tables=(table,))]
+    name, when = words.printable(checks.about.name), words.period(checks)
+    return Report("Spot checks", name, when, "", "", headlines, sections, FOOTER)
 
 
 def method_section(methods: dict[str, str]) -> Section:

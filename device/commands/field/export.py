@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
+from typer import Argument, Exit, Option
 
 from device.commands import groups
 
@@ -15,8 +15,9 @@ Format = Annotated[
     str | None,
     Option(
         "--format",
-        metavar="csv|jsonl|edf|pod2|raw",
-        help="Default: by the ending of --out, else csv. pod2 is for OSCAR; raw is the samples.",
+        metavar="csv|jsonl|edf|viatom|pod2|raw",
+        help="Default: by the ending of --out, else csv. viatom and pod2 are for OSCAR; "
+        "raw is the samples.",
     ),
 ]
 Out = Annotated[
@@ -25,22 +26,31 @@ Out = Annotated[
         "--out",
         "-o",
         metavar="PATH",
-        help="The file, or for pod2 a folder. Without it, text goes to standard output.",
+        help="The file; a folder for OSCAR or for many. Without it, text goes to standard output.",
     ),
+]
+
+
+Recordings = Annotated[
+    list[str],
+    Argument(metavar="RECORDING...", help=f"{groups.RECORDING_HELP} Several, or `nights` for all."),
 ]
 
 
 @groups.with_request
 def export(
-    recording: groups.Recording,
+    recordings: Recordings,
     kind: Format = None,
     out: Out = None,
     *,
     request: "Request",
 ) -> None:
     """Write readings as CSV, JSON Lines, EDF+ or for OSCAR, or the raw samples."""
-    from device.field.export import write_export
+    from device.field.export import write_exports
     from device.files.safe import printable
 
-    if written := write_export(recording, request, kind, out):
-        print(f"Wrote {printable(str(written))}", file=sys.stderr)
+    status = 0
+    for done in write_exports(recordings, request, kind, out):
+        lead, status = ("Wrote", status) if isinstance(done, Path) else ("oxipi:", 2)
+        print(lead, printable(str(done)), file=sys.stderr)
+    raise Exit(status)

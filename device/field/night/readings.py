@@ -23,7 +23,7 @@ class ReadingsFile:
         made_by = "another oximeter" if dated.source == IMPORT else "oxipi"
         described = {"Readings": f"As {made_by} wrote them to the file."}
         self.about = replace(dated, origin=start or readings.about.origin, settings=described)
-        rounded = {name: column.round(DECIMALS[name]) for name, column in readings.values.items()}
+        rounded = {name: v.round(DECIMALS.get(name, 2)) for name, v in readings.values.items()}
         self._readings = replace(readings, about=self.about, values=rounded)
         self.inputs = dated.paths
         self.end_s: int | None = readings.end_s
@@ -50,7 +50,10 @@ class ReadingsFile:
         if not (table := self._readings.between(from_s, to_s)):
             return None
         marks = [mark for mark in table.marks if from_s < mark.start_s <= to_s]
-        return whole_seconds(replace(table, marks=marks))
+        if self.about.timing.spot_checks:
+            return table
+        table = whole_seconds(replace(table, marks=marks))
+        return replace(table, caution=self._readings.caution or table.caution)
 
     def samples(self, from_s: int, to_s: float) -> RawSamples:
         raise BadInput(about(self.inputs[0], "it holds readings and no samples; choose csv"))

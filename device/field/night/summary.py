@@ -33,7 +33,8 @@ METHODS = {
 
 
 def summarise(night: Readings) -> Summary:
-    night = night.by_second()
+    spot_checks = night.about.timing.spot_checks
+    night = night if spot_checks else night.by_second()
     spreads = {
         name: _spread(shown)
         for name, values in night.vitals.items()
@@ -46,10 +47,12 @@ def summarise(night: Readings) -> Summary:
     counted = np.where(night.status == Status.MOTION.value, np.nan, spo2)
     short = np.isfinite(night.column("short_spo2") + counted)
     counted = np.where(short, night.column("short_spo2"), counted)
-    found = find_dips(counted, night.start_s)
+    found = [] if spot_checks else find_dips(counted, night.start_s)
     dips = {depth: [dip for dip in found if dip.depth >= depth] for depth in DEPTHS}
     spo2_s, pulse_s = (spreads[v].shown_s if v in spreads else 0 for v in ("spo2", "pulse_bpm"))
     rises = count_pulse_rises(night.vitals["pulse_bpm"])
+    if spot_checks:
+        spo2_s = pulse_s = 0  # they give no index
     return Summary(
         usable_s=usable_s,
         unusable_s=dict(reasons.most_common()),
@@ -58,7 +61,7 @@ def summarise(night: Readings) -> Summary:
         desaturations=dips,
         per_hour={depth: _per_hour(len(dips[depth]), spo2_s) for depth in DEPTHS},
         burden=_per_hour(sum(dip.area for dip in found), spo2_s),
-        pulse_rises=rises if pulse_s else None,
+        pulse_rises=rises if pulse_s and not spot_checks else None,
         rises_per_hour=_per_hour(rises, pulse_s),
         short_share=float(short.sum() / max(np.isfinite(counted).sum(), 1)),
     )
@@ -66,6 +69,7 @@ def summarise(night: Readings) -> Summary:
 
 def figures_of(night: Readings, summary: Summary) -> Figures:
     spo2, pulse, resp = map(summary.spreads.get, ("spo2", "pulse_bpm", "resp_bpm"))
+    has_dips = spo2 and not night.about.timing.spot_checks
     return Figures(
         duration_s=night.duration_s,
         usable_s=summary.usable_s,
@@ -73,8 +77,8 @@ def figures_of(night: Readings, summary: Summary) -> Figures:
         lowest_spo2=_rounded(spo2.lowest if spo2 else None),
         under_90_s=summary.under_s[90] if spo2 else None,
         under_88_s=summary.under_s[88] if spo2 else None,
-        dips_3=len(summary.desaturations[3]) if spo2 else None,
-        dips_4=len(summary.desaturations[4]) if spo2 else None,
+        dips_3=len(summary.desaturations[3]) if has_dips else None,
+        dips_4=len(summary.desaturations[4]) if has_dips else None,
         odi_3=_rounded(summary.per_hour[3]),
         odi_4=_rounded(summary.per_hour[4]),
         hypoxic_burden=_rounded(summary.burden),

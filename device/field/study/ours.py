@@ -10,7 +10,7 @@ import numpy as np
 from device.errors import BadInput
 from device.field.analyze import Method, measure
 from device.field.night.catalog import find_stored, store_for
-from device.field.night.source import gather, row_of
+from device.field.night.source import gather, row_of, whole_seconds
 from device.field.night.stored import StoredSource
 from device.files import Recording, open_recording
 from device.files.readings.read import MAX_DAYS, holds_readings, on_own_clock, read_readings
@@ -28,7 +28,7 @@ def open_ours(name: str, method: Method) -> Readings | Recording:
 
 
 def open_file(path: Path, method: Method) -> Readings | Recording:
-    if holds_readings(path):
+    if holds_readings(path, beside_wave=False):
         return _from_file(read_readings(path))
     return open_recording(path, method.options)
 
@@ -61,7 +61,7 @@ def _from_file(readings: Readings) -> Readings:
     origin = origin and origin + timedelta(seconds=int(readings.t[0] - own.t[0]))
     source = own.about.source if readings.texts else "replay"
     about = replace(own.about, name=own.about.path.name, source=source, origin=origin)
-    return replace(own, about=about).by_second()
+    return whole_seconds(replace(own, about=about), MAX_DAYS)
 
 
 def _not_empty(readings: Readings | None, name: str) -> Readings:

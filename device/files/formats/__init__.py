@@ -8,6 +8,8 @@ from device.files.formats.matlab import is_matlab, open_matlab
 from device.files.formats.physionet import header_of, read_wfdb
 from device.files.formats.raw import is_raw
 from device.files.formats.workbook import is_workbook, open_workbook
+from device.files.readings.columns import HoldsReadings
+from device.files.readings.devices import is_device
 from device.files.stream import Stream, Warn
 from device.files.text.source import read_table
 from device.files.text.table import Table
@@ -19,6 +21,8 @@ def read_samples(
     if header := wfdb_header(path):
         return read_wfdb(header, options)
     stream = stream or Stream(path)
+    if is_device(stream.head, path):
+        raise HoldsReadings
     if is_edf(stream.head):
         return read_edf(stream, options, warn)
     wanted = options.ppg or options.ir
@@ -36,7 +40,7 @@ def open_table(path: Path, stream: Stream, warn: Warn, wanted: str | None = None
 
 
 def is_samples_only(path: Path, stream: Stream) -> bool:
-    return is_edf(stream.head) or is_raw(stream.head) or wfdb_header(path) is not None
+    return is_raw(stream.head) or wfdb_header(path) is not None
 
 
 def wfdb_header(path: Path) -> Path | None:

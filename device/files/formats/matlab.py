@@ -155,6 +155,15 @@ def _declared_cells(matrix: memoryview, order: str) -> int:
     return math.prod(shape) // (16 if kind == _TEXT else 1) if kind <= _TEXT else 0
 
 
+def _held_bytes(item: Any) -> int:
+    """A chunk is unpacked whole, however little of it is used, and each takes some kilobytes."""
+    chunks = item.chunks or item.shape or ()
+    count = math.prod(
+        -(-size // max(c, 1)) for size, c in zip(item.shape or (), chunks, strict=True)
+    )
+    return int(count * max(math.prod(chunks) * item.dtype.itemsize, 4096))
+
+
 def _from_hdf5(data: io.BytesIO) -> Named:
     import h5py
 
@@ -168,7 +177,7 @@ def _from_hdf5(data: io.BytesIO) -> Named:
             if item.attrs.get("MATLAB_class") != b"char" and "MATLAB_empty" not in item.attrs
             if not (item.external or item.is_virtual)  # those would read other files
         ]
-        if sum(item.nbytes for _, item in arrays) > _MAX_BYTES:
+        if sum(_held_bytes(item) for _, item in arrays) > _MAX_BYTES:
             raise BadInput(_TOO_LARGE)
         for name, item in arrays:
             yield name, np.squeeze(item[()])

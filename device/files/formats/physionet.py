@@ -12,6 +12,7 @@ from device.files.channels import ReadOptions, Samples, choose_channels, require
 from dsp.reading import Signal
 
 _BATCH_SAMPLES = 1 << 17
+_MAX_UNCOUNTED = 4 << 20  # bytes, which take twenty times as many in memory
 
 
 def header_of(path: Path) -> Path | None:
@@ -52,6 +53,13 @@ def read_wfdb(path: Path, options: ReadOptions) -> Samples:
     require_rate(header.fs, "give a record with a pulse waveform")
     axes = find_axes(names, [channel.column for channel in channels])
     columns, length, done = [channel.column for channel in channels + axes], header.sig_len, 0
+
+    files = {path.parent / name for name in getattr(header, "file_name", None) or ()}
+    if not length and sum(file.stat().st_size for file in files if file.exists()) > _MAX_UNCOUNTED:
+        raise BadInput(
+            f"without a count of samples, a WFDB record has a limit of {_MAX_UNCOUNTED >> 20} MiB; "
+            "add the count to the header's first line, after the rate"
+        )
 
     def rows() -> Iterator[Signal]:
         nonlocal done

@@ -20,6 +20,7 @@ _MAX_FILE, _MAX_XLS_FILE = 64 * _MIB, 16 * _MIB
 # Unpacked. Sheets are streamed a row at a time, and all else is held in memory.
 _MAX_SHEETS, _MAX_ROW, _MAX_REST = 256 * _MIB, _MIB, 8 * _MIB
 _MAX_ROWS, _MAX_COLUMNS, _BATCH = 1 << 20, 256, 2048
+_ROW = re.compile(rb"<(\w+:)?row[\s>]")
 
 Rows = Callable[[], Iterable[Iterable[Any]]]
 
@@ -111,7 +112,7 @@ def _check_archive(archive: zipfile.ZipFile) -> None:
     for part in () if too_large else sheets:
         with archive.open(part) as file:
             pieces = iter(partial(file.read, _MAX_ROW), b"")
-            too_large |= any(len(piece) == _MAX_ROW and b"row" not in piece for piece in pieces)
+            too_large |= any(len(piece) == _MAX_ROW and not _ROW.search(piece) for piece in pieces)
     if too_large:
         raise BadInput(
             f"unpacked, it is over the limit of {_MAX_SHEETS // _MIB} MiB for sheets, "

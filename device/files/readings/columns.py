@@ -1,7 +1,7 @@
 """Which columns hold SpO2, pulse and respiration: by their names, or else by their values."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import astuple, dataclass
 
 import numpy as np
 
@@ -18,6 +18,9 @@ _OPTIONS = {"spo2": "--ref-spo2", "pulse_bpm": "--ref-pulse", "resp_bpm": "--ref
 _LABELS = {"spo2": "SpO2", "pulse_bpm": "the pulse", "resp_bpm": "respiration"}
 # What oximeters write beside their readings.
 _BESIDE = {"pi", "pvi", "perfusion", "quality", "motion", "movement", "reminder", "confidence"}
+_DIARY = {"date", "datum", "day", "note", "notes", "comment"}
+_VALUES = ("value", "state", "val", "reading", "result", "valuenum", "wert", "valeur", "valor")
+_KINDS = ("entity_id", "type", "field", "metric", "parameter", "measurement", "quantity", "name")
 
 
 class HoldsReadings(BadInput):
@@ -37,15 +40,40 @@ class Columns:
     pulse_bpm: str | None = None
     resp_bpm: str | None = None
 
+    def without(self, names: Sequence[str], column: int) -> "Columns":
+        """As if the user had not named that column."""
+        kept = (name if name and look_up(names, name) != column else None for name in astuple(self))
+        return Columns(*kept)
+
 
 def is_ours(names: Sequence[str]) -> bool:
     return {"t", "pulse_bpm", "quality", "status"} <= set(names)
 
 
+def quantity_columns(table: Table) -> tuple[int, int] | None:
+    """In a row for each quantity: the column that names it, and that of its value."""
+    plain = [name.strip("_ ").casefold() for name in table.names]
+    if (value := next((i for i, name in enumerate(plain) if name in _VALUES), None)) is None:
+        return None
+    # The name of an app or a device, such as Oxygen Ring, may stand beside the quantity's.
+    for i in sorted(range(len(plain)), key=lambda i: plain[i] not in _KINDS):
+        roles = set(map(role, table.head_cells(i)))
+        # A long history of something else may come first.
+        named = roles & set(VITALS) or plain[i] == "entity_id" or "startdate" in plain
+        if named and i != value and "unit" not in plain[i] and not roles & {"red", "ir", "ppg"}:
+            return i, value
+    return None
+
+
 def are_readings(table: Table, head: Signal, time: Time | None, fs: float | None) -> bool:
     """Whether the table has readings, and no waveform to measure."""
     names, rate_hz = table.names, _rate_hz(head, time) or table.form.rate_hz or fs
-    if is_ours(names):
+    # A clock with a row a second or less often is no pulse wave's, whatever the columns are.
+    if (
+        is_ours(names)
+        or quantity_columns(table)
+        or (time and time.of_day and 0 < (rate_hz or 0) < 2)
+    ):
         return True
     others = [i for i in range(len(names)) if not (time and i in time.columns)]
     roles = {i: role(names[i]) for i in others}
@@ -63,7 +91,7 @@ def are_readings(table: Table, head: Signal, time: Time | None, fs: float | None
     # At a rate for samples, readings repeat themselves.
     fast = rate_hz or (no_spo2 and time and not 0.1 < _step(head, time) < 5)
     moving = [i for i in named if fast and 2 * np.count_nonzero(np.diff(head[:, i])) > len(head)]
-    rest = [i for i in others if i not in named and not _BESIDE & set(words(names[i]))]
+    rest = [i for i in others if i not in named and not (_BESIDE | _DIARY) & set(words(names[i]))]
     if any(looks.is_wave(head[:, i]) for i in moving + rest):
         return False
     # A sensor without a finger shows no wave at first, and its board no reading that changes.
@@ -93,9 +121,10 @@ def choose_vitals(
     """`taken` are the columns of the time."""
     columns: dict[str, int] = {}
     missing = []
-    for vital, option in _OPTIONS.items():
+    # What the user has chosen comes first, since the others should be of the same device.
+    for vital, option in sorted(_OPTIONS.items(), key=lambda o: getattr(given, o[0]) is None):
         if (chosen := getattr(given, vital)) is None:
-            if (column := _by_name(vital, names, values, warn)) is not None:
+            if (column := _by_name(vital, names, values, columns, warn)) is not None:
                 columns[vital] = column
             elif vital != "resp_bpm":
                 missing.append(vital)
@@ -124,19 +153,43 @@ def choose_vitals(
     return {vital: columns[vital] for vital in VITALS if vital in columns}
 
 
-def _by_name(vital: str, names: Sequence[str], values: Signal, warn: Warn) -> int | None:
+def readings_in(
+    names: Sequence[str], columns: Mapping[str, int], cells: Iterable[Signal], warn: Warn
+) -> dict[str, Signal]:
+    """The `cells` of each of the `columns`, with NaN for what is no reading."""
+    values = {vital: looks.plausible(vital, c) for vital, c in zip(columns, cells, strict=True)}
+    if empty := [i for vital, i in columns.items() if not np.isfinite(values[vital]).any()]:
+        if len(empty) == len(columns):
+            raise BadInput(f"no readings in {listed(names, empty)}")
+        warn(f"no readings in {listed(names, empty)}")
+    return values
+
+
+def _device(name: str) -> set[str]:
+    """The words that tell one device's columns from another's: `ring` in `ring_pulse (bpm)`."""
+    return {word for word in words(name) if role(word) not in VITALS} - {"rate", "level", "min"}
+
+
+def _by_name(
+    vital: str, names: Sequence[str], values: Signal, chosen: Mapping[str, int], warn: Warn
+) -> int | None:
     named = [i for i, name in enumerate(names) if role(name) == vital]
+    named = [i for i in named if not _BESIDE & set(words(names[i]))] or named
     filled = [i for i in named if looks.could_be(vital, values[:, i])]
     filled = [i for i in filled if np.isfinite(looks.plausible(vital, values[:, i])).any()]
-    found = with_role(
-        [name if i in (filled or named) else "" for i, name in enumerate(names)], vital
-    )
+    found = filled or named
+    if (several := len(found) > 1) and chosen:
+        device = _device(names[next(iter(chosen.values()))])
+        likeness = {i: (len(device & (own := _device(names[i]))), own == device) for i in found}
+        found = [i for i in found if likeness[i] == max(likeness.values())]
+        several = not device or len(found) > 1 or not likeness[found[0]][1]
+    found = with_role([name if i in found else "" for i, name in enumerate(names)], vital)
     if len(found) > 1 and vital == "pulse_bpm":
         # A monitor has the ECG's heart rate beside the oximeter's own.
-        own = [i for i in found if not {"hr", "heart"} & set(words(names[i]))]
-        if len(own) == 1:
-            warn(f"the pulse is from {listed(names, own)}; --ref-pulse chooses another")
-            found = own
+        own_rate = [i for i in found if not {"hr", "heart"} & set(words(names[i]))]
+        found = own_rate if len(own_rate) == 1 else found
+    if several and len(found) == 1:
+        warn(f"{_LABELS[vital]} is from {listed(names, found)}; {_OPTIONS[vital]} chooses another")
     if len(found) > 1:
         doubt = f"{listed(names, found)} could each be {_LABELS[vital]}"
         if vital != "resp_bpm":

@@ -3,11 +3,19 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from datetime import date
+from datetime import date, datetime, timedelta
 from functools import lru_cache
 
-from device.files.stream import Warn
+import numpy as np
 
+from device.files.stream import Warn
+from device.files.text.cells import without_clock
+from device.files.text.clock import Time
+from device.files.text.table import Table
+from dsp.reading import Signal
+
+# How a spreadsheet counts the years 2000 to 2099.
+SPREADSHEET_DAYS, SPREADSHEET_ZERO = range(36_526, 73_050), datetime(1899, 12, 30)
 _MONTHS = (
     "jan|ene|gen",
     "feb|fev",
@@ -38,6 +46,8 @@ def readings_of(text: str) -> tuple[date | None, date | None]:
     ]
     if len(numbers) == 1 and 19_900_000 < numbers[0] < 21_000_000:
         numbers = [numbers[0] // 10_000, numbers[0] // 100 % 100, numbers[0] % 100]
+    if re.fullmatch(r"\d{5}([.,]0*)?", text) and numbers[0] in SPREADSHEET_DAYS:
+        return ((SPREADSHEET_ZERO + timedelta(numbers[0])).date(),) * 2
     if months and len(numbers) == 2:
         day, year = sorted(numbers) if max(numbers) > 31 else numbers
         return (_date(year, months[-1], day),) * 2
@@ -56,7 +66,37 @@ def _date(year: int, month: int, day: int) -> date | None:
         return None
 
 
-def settle(
+def column_of(table: Table, time: Time | None) -> int | None:
+    """Where a time of day has its date: in the same cell, or in a column of its own."""
+    if not time or time.start:
+        return None
+    if not time.of_day and (table.head_values()[:, time.columns[0]] >= 1).any():
+        return None
+    for column in (time.columns[0], *range(len(table.names))):
+        cells = [text_of(cell, column, time) for cell in table.head_cells(column)[:40]]
+        # Counts of light may pass for a spreadsheet's days, but they change all the time.
+        steady = len(set(cells)) < 3 or "dat" in table.names[column].lower()
+        if 2 * sum(any(readings_of(c)) and (steady or len(c) > 5) for c in cells) > len(cells):
+            return column
+    return None
+
+
+def text_of(cell: str, column: int, time: Time | None) -> str:
+    """06.03.26 is a date, unless it is the time."""
+    return without_clock(cell) if ":" in cell or (time and column in time.columns) else cell[:48]
+
+
+def of_rows(
+    table: Table, time: Time, texts: Sequence[str], which: Signal, file_name: str, warn: Warn
+) -> list[date | None]:
+    """`which` of the `texts` each row has."""
+    used, places = np.unique(which.astype(int), return_inverse=True)
+    twelve_hours = bool(re.search(r"(?i)[ap]m\b", " ".join(table.head_cells(time.columns[0]))))
+    found = _settle([texts[i] for i in used], file_name, twelve_hours, warn)
+    return [found[i] for i in places]
+
+
+def _settle(
     texts: Sequence[str], file_name: str, twelve_hours: bool, warn: Warn
 ) -> list[date | None]:
     """The dates of one file, each once and in its order, all read the same way round."""

@@ -142,12 +142,15 @@ def _first_run(layout: Layout, lines: Sequence[str], full: list[int]) -> int:
 def _header(layout: Layout, lines: Sequence[str], full: list[int]) -> tuple[tuple[str, ...], int]:
     """The names, with their units if the next line has those, and the line after them."""
     found: dict[int, list[str]] = {}
+    summary = -1  # the last line with values: a header above that may be a summary's
     for number, line in enumerate(lines):
         row = [
             cell.strip(" \t'") for cell in layout.split(re.sub(r"^[#%/]+ ?(?!\S*[!?]$)", "", line))
         ]
         if layout.stamped:
             row[0] = "time"
+        if sum(map(_is_value, row)) > 1:
+            summary = number
         if len(row) < layout.filled or (layout.separator == SPACES and len(row) > layout.width):
             continue
         if '{"' in line:  # JSON about the recording
@@ -165,7 +168,8 @@ def _header(layout: Layout, lines: Sequence[str], full: list[int]) -> tuple[tupl
         )
         return sum(worth), number
 
-    best = max(list(found)[-4:], key=known)
+    below = [number for number in found if number > summary and known(number)[0] >= 1]
+    best = max((below or list(found))[-4:], key=known)
     names = found[best]
     units = [cell.strip(" ()[]") for cell in layout.split("".join(lines[best + 1 : best + 2]))]
     if len(units) == len(names) and any(units) and all(map(_UNIT.fullmatch, units)):

@@ -6,6 +6,7 @@ from itertools import chain, islice, zip_longest
 
 from device.errors import BadInput
 from device.files.stream import MAX_SIDEWAYS_BYTES, SIDEWAYS_LINES
+from device.files.text.layouts.fifo import blocks
 
 _LEAST_SAMPLES, _BATCH = 64, 8192
 _LOOK_CHARS = 16_384
@@ -43,7 +44,7 @@ def upright(batches: Iterator[list[str]]) -> Iterator[list[str]]:
     whole, taken = taken, [part for line in taken for part in _arrays_apart(line)]
     lines = [line for line in taken if re.search(r"\d", line)]
     long = [(line, found) for line in lines if (found := _separator(line))]
-    if not long or len(lines) > SIDEWAYS_LINES:
+    if not long or len(lines) > SIDEWAYS_LINES or blocks(whole):
         return iter([whole])
     titles = taken[: taken.index(long[0][0])]
     names = [None if found is _SEPARATORS[0] else _NAME.match(line) for line, found in long]

@@ -13,7 +13,6 @@ from device.errors import BadInput
 from device.files.names import role
 from device.files.stream import Warn
 from device.files.text import cells
-from device.files.text.decimals import read_decimals
 from device.files.text.form import ARROW, DIGIT, Form
 from device.files.text.layout import NO_SEPARATOR, SPACES, find_layout
 from device.files.text.layouts import RECOGNISERS
@@ -159,10 +158,6 @@ class Table:
             lines = text.split("\n")
         spaced = layout.separator in (SPACES, NO_SEPARATOR)
         converters: Any = dict.fromkeys(layout.clocks & set(columns), cells.clock_s) or None
-        if not converters and max(columns) < layout.width:
-            plain = read_decimals(text, layout.separator, len(lines), layout.width)
-            if plain is not None:
-                return plain[:, columns]
         whole = not converters and not any(mark in text for mark in ".eEnN")  # twice as fast
         try:
             values = np.loadtxt(

@@ -46,11 +46,14 @@ def mat(variables, **options):
     return data.getvalue()
 
 
-def mat73(**shapes):
+def mat73(chunks=None, **shapes):
     with h5py.File(data := io.BytesIO(), "w", userblock_size=512) as file:
         file["s/red"], file["s/ir"], file["s/fs"] = [RED], [IR], [[100.0]]
         for name, shape in shapes.items():
-            file.create_dataset(name, shape, "f8", compression="gzip")
+            limit = (None,) * len(shape)
+            file.create_dataset(
+                name, shape, "f8", compression="gzip", chunks=chunks, maxshape=limit
+            )
     return b"MATLAB 7.3 MAT-file".ljust(512) + data.getvalue()[512:]
 
 
@@ -118,6 +121,9 @@ def swollen(part, filler, size):
     [
         (lambda: swollen("styles", b" ", 9 << 20), "over the limit"),
         (lambda: swollen("sheet2", b" ", 3 << 20), "over the limit"),
+        (lambda: swollen("sheet2", b"<c><v>arrow</v></c>", 1 << 18), "over the limit"),
+        (lambda: mat73(chunks=(1 << 25,), small=(9,)), "64 MiB"),
+        (lambda: mat73(chunks=(1,), crumbs=(10**6,)), "64 MiB"),
         (lambda: mat({"a": {"b": np.zeros(65 << 20, "u1")}}, do_compression=True), "64 MiB"),
         (many_cells, "cells.* over the limit"),
         (lambda: mat({"a": "a" * (9 << 20)}, do_compression=True), "text are over the limit"),
@@ -127,7 +133,7 @@ def swollen(part, filler, size):
         (lambda: mat(VECTORS)[:900], "no sound MATLAB file"),
         (lambda: mat({"a": "text"}), "no vector"),
     ],
-    ids=range(10),
+    ids=range(13),
 )
 def test_what_is_too_large_or_damaged_is_refused(make, message, tmp_path):
     with pytest.raises(BadInput, match=message):

@@ -180,3 +180,13 @@ def test_counts_that_were_turned_over_get_a_warning(tmp_path, caplog):
     assert not caplog.messages
     read(save_light(tmp_path / "a.csv", 2**18 - 1 - light()), fs=100)
     assert "point up" in caplog.text
+
+
+@pytest.mark.parametrize("share", [1.0, 0.3], ids=["always", "between beats"])
+def test_red_at_full_scale_takes_spo2_and_leaves_the_pulse(share, tmp_path, caplog):
+    red, ir = light()
+    red = np.minimum(red + 65_535 - int(np.quantile(red, 1 - share)), 65_535)
+    blocks = read(save_light(tmp_path / "a.csv", (red, ir)), fs=100).blocks
+    assert sum(len(block.ir) for block in blocks if block.red is not None) < 100
+    assert not any(Flag.CLIPPED in block.flags for block in blocks)
+    assert "red rests on the converter's full scale" in caplog.text

@@ -116,3 +116,12 @@ def test_channel_files_with_other_columns(tmp_path):
     ):
         found = read(tmp_path / main, red=str(tmp_path / red), ir=ir)
         assert np.array_equal([found.red, found.ir], [RED, IR])
+
+
+def test_a_wfdb_record_without_a_count_is_read_only_if_it_is_small(tmp_path):
+    header = save(tmp_path / "a.hea", "a 1 100\na.dat 16 1/NU 16 0 0 0 0 PLETH\n")
+    save(tmp_path / "a.dat", np.arange(800, dtype="<i2").tobytes())
+    assert len(read(header).ir) == 800
+    save(tmp_path / "a.dat", bytes(5 << 20))
+    with pytest.raises(BadInput, match="add the count"):
+        read(header)

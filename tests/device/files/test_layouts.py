@@ -259,3 +259,23 @@ def test_a_message_among_regular_labelled_lines_costs_no_sample(text, place, tmp
     rows = text.splitlines()
     rows.insert(place * (len(rows) // len(IR)), "battery low")
     assert np.array_equal(read(save(tmp_path / "a", "\n".join(rows))).ir, IR)
+
+
+@pytest.mark.parametrize(
+    ("header", "lead", "size", "options"),
+    [
+        (["Time[s]", "Ratio", "Corr", *range(100), *range(100)], ["4", "0.5", "0.99"], 100, {}),
+        (["t", *(f"{c}{i}" for c in ("red", "ir") for i in range(25))], ["0:0:4"], 25, {}),
+        ([], [], 32, {"red": "1", "ir": "2"}),
+        ([], ["17"], 200, {"red": "1", "ir": "2"}),
+    ],
+    ids=range(4),
+)
+def test_a_block_of_each_channel_on_a_row(header, lead, size, options, tmp_path):
+    red, ir = light(64, 25)
+    rows = [[*lead, *red[at : at + size], *ir[at : at + size]] for at in range(0, 1600, size)]
+    text = "".join(",".join(map(str, row)) + "\n" for row in [header, *rows] if row)
+    found = read(path := save(tmp_path / "a.csv", text), fs=25, **options)
+    assert np.array_equal([found.red, found.ir], [red, ir])
+    if options:  # which is red is never guessed
+        assert read(path, fs=25).red is None

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from device.errors import BadInput
-from device.files.readings import read as reading
+from device.files.readings import times
 from device.files.readings.columns import Columns
 from device.files.readings.read import holds_readings, read_readings
 from tests.device.files.support import lines, save
@@ -168,6 +168,6 @@ def test_samples_are_not_readings(tmp_path):
 
 
 def test_the_size_is_limited(tmp_path, monkeypatch):
-    monkeypatch.setattr(reading, "MAX_ROWS", 100)
+    monkeypatch.setattr(times, "MAX_ROWS", 100)
     with pytest.raises(BadInput, match="limit for readings"):
         read_readings(save(tmp_path / "a.csv", EXPORTS["ring"]))

@@ -5,13 +5,14 @@ as a plainer table, and what they state. The later ones then see the rewritten l
 names the columns. To add a layout, write such a function and list it here.
 """
 
-from device.files.text.layouts import bursts, emotibit, headers, labelled, printed, tagged
+from device.files.text.layouts import bursts, emotibit, fifo, headers, labelled, printed, tagged
 
 RECOGNISERS = (
     headers.opensignals,
     headers.empatica,
     headers.biosppy,
     headers.rate_in_title,
+    fifo.blocks,
     printed.byte_strings,
     printed.tuples,
     emotibit.packets,

@@ -12,7 +12,6 @@ from device.files.names import VITALS, role
 from device.files.text.cells import number
 from device.files.text.form import STAMP, Form, body
 from device.files.text.layout import best_separator, digits
-from device.files.text.template import Template
 
 _NUMBER = r"[-+]?\d*\.?\d+(?:[eE][-+]?\d+)?"
 _VALUE = rf"\d{{4}}-[-\d]+[T ][\d:.+Z-]+|\d+:[\d:.]+|{_NUMBER}|nan"
@@ -57,7 +56,7 @@ def labelled(lines: Sequence[str]) -> Form | None:
     # A board may print its own readings now and then.
     rest = [label for label in counts if label in usual or role(label) in VITALS]
     columns = list(dict.fromkeys([*shown, *rest]))
-    rows = _Rows(columns, cycle, lead, _template(example, lead), len(columns) - len(shown))
+    rows = _Rows(columns, cycle, lead, _usual(example, lead), len(columns) - len(shown))
     return Form(
         rows,
         regroups=bool(cycle) or len(columns) > len(shown),
@@ -124,26 +123,33 @@ def _one_turn(sample: Sequence[str], found: Sequence[Values], cycle: list[str]) 
     return []
 
 
-def _template(example: Sequence[str], lead: bool) -> Template:
-    spans, taken, at = [], set(), 0
+def _usual(example: Sequence[str], lead: bool) -> re.Pattern[str]:
+    """The fast way: lines that differ from the example in their values alone."""
+    pattern, taken = "", set[str]()
     for line in example:
+        at = 0
         for label, match in _values(line, lead).items():
             start, end = match.span(match.lastindex or 0)
-            spans.append((at + start, at + end, label not in taken))
-            taken.add(label)
-        at += len(line) + 1
-    if spans != sorted(spans):  # a label stands twice in a line, so there is no fast way
-        spans = []
-    return Template("".join(f"{line}\n" for line in example), spans, _VALUE)
+            if start < at:  # a label stands twice
+                return re.compile("(?!)")
+            value = _VALUE if ":" in line[start:end] else "[-0-9][.0-9]*+"
+            pattern += f"{_loosely(line[at:start])}({'?:' * (label in taken)}{value})"
+            at, taken = end, taken | {label}
+        pattern += _loosely(line[at:]) + ("\n+" if len(example) > 1 else "\n")
+    return re.compile(f"(?m)^{pattern}" if taken else "(?!)")
+
+
+def _loosely(text: str) -> str:
+    return " +".join(map(re.escape, re.split(" +", text)))
 
 
 class _Rows:
     """Makes a row of each line, or of each turn through `cycle`."""
 
     def __init__(
-        self, columns: list[str], cycle: list[str], lead: bool, template: Template, more: int
+        self, columns: list[str], cycle: list[str], lead: bool, usual: re.Pattern[str], more: int
     ) -> None:
-        self._columns, self._lead, self._template = columns, lead, template
+        self._columns, self._lead, self._usual = columns, lead, usual
         self._places = {label: place for place, label in enumerate(cycle)}
         # What opens no row of its own waits for the next.
         self._extras = {c for c in columns[len(columns) - more :] if c not in cycle}
@@ -154,12 +160,7 @@ class _Rows:
 
     def __call__(self, lines: list[str]) -> list[str]:
         text, rows, at = "\n".join([*lines, ""]), [], 0
-        if first := self._template.pattern.search(text):
-            rows, at = self._any(text[: first.start()]), first.start()
-            if not self._row and (quick := self._template.whole_turns(text, at)):
-                rows += quick[0].replace("\n", self._padding + "\n").split("\n")[:-1]
-                at = quick[1]
-        for match in self._template.pattern.finditer(text, at):
+        for match in self._usual.finditer(text):
             start, end = match.span()
             if start > at or self._row:
                 rows += self._any(text[at:end])

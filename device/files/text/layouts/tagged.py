@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import pairwise, starmap
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,8 +16,6 @@ from device.files.text.form import DIGIT, Form, all_lines, body, each_line, most
 from device.files.text.layouts.labelled import LABELLED
 
 _TELEPLOT = re.compile(r"^>([^:,]{1,40})[^:]*:([-+\d.:;e ]+)(?:\W?§[^|]*)?(?:\|\w*)?\s*$")
-_USUAL_TELEPLOT = re.compile(r"(?m)^>(\w{1,40}):([\d.]+):([-\d.]+)(?:§[^|:\n]*)?(?:\|\w*)?$")
-_USUAL_TAGGED = re.compile(r"(?m)^(\d[\d.]*)[,;\t] ?([^\W\d]\w*)[,;\t] ?(-?\d[\d.]*)$")
 _PULSE_SENSOR = re.compile(r"^([SBQ])(?=\d+\s*$)")
 _PULSE_SENSOR_LABELS = {"S": "signal=", "B": "BPM=", "Q": "IBI="}
 _INITIAL = re.compile(r"(?<!\w)([RI])[:=\[,;\t]? ?(?=\d)")
@@ -28,17 +26,9 @@ _CHANNELS = ("red", "ir", "ppg")
 _LEAST_ROWS, _MAX_LABELS = 30, 32
 
 
-def _several(
-    rewrite: Callable[[str], str], usual: re.Pattern[str] | None = None, form: str = ""
-) -> Form:
-    """For a line that may become several. If all lines are `usual`, `form` does the same faster."""
-
-    def rewrite_all(lines: list[str]) -> list[str]:
-        if usual and len(found := usual.findall("\n".join(lines))) == len(lines):
-            return list(starmap(form.format, found))
-        return "\n".join(map(rewrite, lines)).splitlines()
-
-    return Form(rewrite_all, regroups=True)
+def _several(rewrite: Callable[[str], str]) -> Form:
+    """For a line that may become several."""
+    return Form(lambda lines: "\n".join(map(rewrite, lines)).splitlines(), regroups=True)
 
 
 def teleplot(lines: Sequence[str]) -> Form | None:
@@ -54,9 +44,7 @@ def teleplot(lines: Sequence[str]) -> Form | None:
 
     # Without a time, `>red:123` is a labelled line as it stands.
     timed = any(re.search(r":[\d.]+:", split_stamp(line)[1]) for line in body(lines)[-20:])
-    if not (timed and most_match(_TELEPLOT, lines)):
-        return None
-    return _several(rewrite, _USUAL_TELEPLOT, "time={1} {0}={2}")
+    return _several(rewrite) if timed and most_match(_TELEPLOT, lines) else None
 
 
 def pulse_sensor(lines: Sequence[str]) -> Form | None:
@@ -117,7 +105,7 @@ def tag_column(lines: Sequence[str]) -> Form | None:
         np.array([number(c) for c in r[at + 1 :]]) for r in rows if r[at] in (channels or tags)
     ]
     if np.median([len(values) for values in payloads]) == 1:
-        return _several(lambda line: _with_labels(line, at, 1), _USUAL_TAGGED, "{} {}={}")
+        return _several(lambda line: _with_labels(line, at, 1))
     if len(channels) == 1:
         return _only(channels[0], set(tags), at)
     if channels and np.median([np.ptp(v) / (np.abs(v).max() + 1e-9) for v in payloads]) < 0.1:

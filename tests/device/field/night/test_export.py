@@ -2,6 +2,7 @@ import csv
 import io
 import json
 import os
+import struct
 from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -9,7 +10,9 @@ from pathlib import Path
 import numpy as np
 import pyedflib
 import pytest
+from typer.testing import CliRunner
 
+from device.cli import app
 from device.errors import BadInput
 from device.monitor.update import COLUMNS
 from device.store.archive import Archive
@@ -74,15 +77,72 @@ def test_a_stored_recordings_pleth_is_that_of_its_file_from_any_start(command, d
     assert 60 * np.argmax(spectrum) / 150 == pytest.approx(72, abs=2)
 
 
-def test_the_pod2_file_is_as_oscar_reads_it(command, data_dir, caplog):
-    command("export", "latest", "--data-dir", data_dir, "--format", "pod2", "-o", "oscar")
-    start_ms = round(1000 * ORIGIN.timestamp())
-    records = np.fromfile(f"oscar/28/host/{start_ms}.dat", np.uint8).reshape(900, 6)
-    assert records[0].tolist() == [97, 72, 0, 20, 0, 0xC0]
-    assert records[400].tolist() == [0, 0, 0, 0, 0, 0xC0]
-    assert records[[200, 209, 599], 0].tolist() == [84, 61, 99]
+def as_oscar_imports(folder):
+    """SpO2 and pulse by their second. It times a value by its place in an unbroken list."""
+    found = {}, {}
+    for path in Path(folder).rglob(
+        "*20[0-5][0-9][01][0-9][0-3][0-9][012][0-9][0-5][0-9][0-5][0-9]*"
+    ):
+        data = path.read_bytes()
+        if path.parent.match("28/host"):
+            start_s, step_s = int(path.name.split(".")[0]) / 1000, 1
+            records = [(data[i], data[i + 1]) for i in range(0, len(data), 6)]
+            assert set(data[5::6]) == {0xC0}
+        else:
+            version, *time, size, duration_s = struct.unpack_from("<HH5BII", data)
+            start_s, step_s = datetime(*time).timestamp(), 4
+            records = [(data[i], data[i + 1]) for i in range(40, len(data), 5)]
+            assert (version, size, duration_s) == (3, len(data), 4 * len(records))
+        for shown, values, (low, high) in zip(
+            found, zip(*records, strict=True), RANGES, strict=True
+        ):
+            place = None
+            for i, value in enumerate(values):
+                if low <= value <= high:
+                    place = i if place is None else place + 1
+                    shown[start_s + step_s * place - ORIGIN.timestamp()] = value
+                elif value == 255:
+                    place = None
+    return found
+
+
+RANGES = (61, 99), (30, 250)
+
+
+@pytest.mark.parametrize(("kind", "step_s"), [("pod2", 1), ("viatom", 4)])
+def test_oscar_shows_every_value_at_its_time(kind, step_s, command, data_dir, caplog):
+    command("export", "latest", "--data-dir", data_dir, "--format", kind, "-o", "oscar")
+    spo2, pulse = as_oscar_imports("oscar")
+    gap = range(400, 411 - step_s)
+    assert sorted(spo2) == sorted(pulse) == [t for t in range(0, 900, step_s) if t not in gap]
+    assert [spo2[0], pulse[0], spo2[200], spo2[600 - step_s]] == [97, 72, 84, 99]
     assert "1 s of spo2 under 61" in caplog.text
-    assert "simulated" in Path(f"oscar/{start_ms}.txt").read_text()
+    assert "simulated" in Path(f"oscar/{round(1000 * ORIGIN.timestamp())}.txt").read_text()
+
+
+def test_our_edf_reads_back_as_the_night_that_it_holds(command, data_dir):
+    command("export", "latest", "--data-dir", data_dir, "-o", "night.edf")
+    direct = json.loads(command("report", "latest", "--data-dir", data_dir, "--json"))
+    again = json.loads(command("report", "night.edf", "--json", "-o", "night.html"))
+    assert again | {"id": "", "node": ""} == direct | {"id": "", "node": ""}
+    for wanted in ("Simulated data", "Größe", "SpO₂ low", "Arousal", "Motion"):
+        assert wanted in Path("night.html").read_text()
+
+
+def test_many_nights_in_one_command(command):
+    hours = [*range(1, 701), *range(90_001, 90_701)]
+    store("store", map(second, hours))
+    for kind, pattern in (("viatom", "2026*"), ("csv", "*.csv")):
+        command("export", "nights", "--data-dir", "store", "--format", kind, "-o", kind)
+        assert len(list(Path(kind).glob(pattern))) == 2
+    done = CliRunner().invoke(
+        app, ["export", "lost.csv", *map(str, Path("csv").iterdir()), "--format", "edf"]
+    )
+    assert (done.exit_code, "lost.csv" in done.output, len(list(Path().glob("*.edf")))) == (
+        2,
+        True,
+        2,
+    )
 
 
 def test_a_file_without_a_date_gets_one_from_start_or_says_what_it_took(command, dip_file, caplog):
@@ -93,7 +153,8 @@ def test_a_file_without_a_date_gets_one_from_start_or_says_what_it_took(command,
     command(*options)
     assert "--start" in caplog.text
     starts = sorted(
-        int(path.stem) / 1000 - ORIGIN.timestamp() for path in Path("28/host").iterdir()
+        int(path.name.split(".")[0]) / 1000 - ORIGIN.timestamp()
+        for path in Path("28/host").iterdir()
     )
     assert starts == [0, 1000]
 
@@ -137,7 +198,7 @@ def test_no_output_overwrites_an_input(command, dip_file, data_dir, name):
 @pytest.mark.parametrize(
     ("options", "cure"),
     [
-        (["--format", "xls"], "csv|jsonl|edf|pod2"),
+        (["--format", "xls"], "csv|jsonl|edf|viatom|pod2"),
         (["-o", "night"], "--format"),
         (["--from", "25:00"], "15min"),
         (["--from", "2h", "-o", "kept.csv"], "--from"),

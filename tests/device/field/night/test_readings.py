@@ -32,6 +32,16 @@ def test_a_rings_night_gets_its_figures_and_times(command):
     assert json.loads(command("report", "a.csv", "--json", "--from", "0:00"))["duration_s"] == 1800
 
 
+def test_a_diary_is_reported_as_its_checks(command):
+    days = (datetime(2026, 1, 1, 8) + timedelta(days=day) for day in range(300))
+    rows = (f"{day:%F,%H:%M},{86 + day.day % 9},80\n" for day in days)
+    Path("diary.csv").write_text("date,time,spo2,pulse\n" + "".join(rows))
+    found = json.loads(command("report", "diary.csv", "--json", "-o", "a.html", "-o", "a.pdf"))
+    assert [found[key] for key in ("usable_s", "lowest_spo2", "dips_3")] == [300, 86, None]
+    assert "Checks under 88 %" in Path("a.html").read_text()
+    assert len(command("export", "diary.csv").splitlines()) == 301
+
+
 def test_several_files_give_the_trends_in_order_of_date(command):
     names = ring("b.csv", 9, 20), ring("a.csv", 6, 5)
     nights = json.loads(command("report", *names, "--json"))["nights"]
@@ -56,7 +66,7 @@ def test_readings_convert_to_the_other_formats_but_have_no_samples(command):
     assert command("export", "a.csv").splitlines()[1].startswith("1,96.0,60.0,")
     command("export", "a.csv", "-o", "a.edf")
     command("export", "a.csv", "--format", "pod2")
-    assert [path.stat().st_size for path in Path("28/host").iterdir()] == [6 * 3600]
+    assert sum(path.stat().st_size for path in Path("28/host").iterdir()) == 6 * 3600
     with pytest.raises(BadInput, match="no samples"):
         command("export", "a.csv", "--format", "raw")
     with pytest.raises(BadInput, match="leave out --calibration"):
