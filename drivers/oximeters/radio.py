@@ -30,20 +30,20 @@ logging.getLogger("bleak").setLevel(logging.ERROR)
 
 class BleakRadio:
     def __init__(self) -> None:
-        self._loop = asyncio.new_event_loop()
+        self._runner = asyncio.Runner(loop_factory=asyncio.new_event_loop)
         self._task: asyncio.Task[Any] | None = None
         self._interrupted = False
         self._devices: dict[str, BLEDevice] = {}
         self._client: BleakClient | None = None
         self._claim = contextlib.ExitStack()
         self._received: list[tuple[str, bytes]] = []
-        self._news = asyncio.Event()
 
     def scan(self, address: str | None) -> list[Advert]:
         return self._run(self._scan(address), SCAN_S + 2 * CALL_S, "cannot scan", _SWITCH_ON)
 
     def connect(self, address: str) -> set[str]:
         self._claim.enter_context(_sole_use(address))
+        self._news = asyncio.Event()
         self._client = client = BleakClient(self._devices[address], timeout=CONNECT_S)
         self._run(client.connect(), CONNECT_S + CALL_S, f"cannot connect to {address}")
         return {each.uuid for each in client.services.characteristics.values()}
@@ -61,25 +61,27 @@ class BleakRadio:
         return received
 
     def disconnect(self) -> None:
-        """Also after a lost link, which would otherwise keep its socket."""
-        client, self._client = self._client, None
-        with self._claim, contextlib.suppress(Exception):
-            if client:
-                self._loop.run_until_complete(asyncio.wait_for(client.disconnect(), CALL_S))
-        self._received = []
+        """The loop ends too. bleak keeps a picture of BlueZ for each, which a crash makes false."""
+        client, runner, self._client = self._client, self._runner, None
+        self._runner, self._received = asyncio.Runner(loop_factory=asyncio.new_event_loop), []
+        with self._claim, contextlib.suppress(Exception), runner:
+            if client:  # also after a lost link, or its socket would stay open
+                runner.get_loop().run_until_complete(asyncio.wait_for(client.disconnect(), CALL_S))
 
     def interrupt(self) -> None:
         self._interrupted = True
-        if task := self._task:
-            self._loop.call_soon_threadsafe(task.cancel)
+        with contextlib.suppress(RuntimeError):  # its loop has ended
+            if task := self._task:
+                task.get_loop().call_soon_threadsafe(task.cancel)
 
     def _run(
         self, work: Coroutine[Any, Any, Result], limit_s: float, what: str, cure: str = NEARBY
     ) -> Result:
-        self._task = task = self._loop.create_task(work)
-        timer = self._loop.call_later(0 if self._interrupted else limit_s, task.cancel)
+        loop = self._runner.get_loop()
+        self._task = task = loop.create_task(work)
+        timer = loop.call_later(0 if self._interrupted else limit_s, task.cancel)
         try:
-            return self._loop.run_until_complete(task)
+            return loop.run_until_complete(task)
         except BleakBluetoothNotAvailableError as error:
             raise DriverError(
                 f"Bluetooth is off or missing ({error.args[0]}); {_SWITCH_ON}"

@@ -76,6 +76,7 @@ class BlueZ:
                         self._change(where, Value=data)
             await asyncio.sleep(0.02)
         self._bus.disconnect()
+        await self._bus.wait_for_disconnect()
 
     def _handle(self, call):
         if call.message_type is not MessageType.METHOD_CALL:

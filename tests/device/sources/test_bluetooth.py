@@ -117,6 +117,21 @@ def test_a_silent_link_is_made_afresh(bluez, monkeypatch):
         shows(oximeter, 91)
 
 
+def test_it_outlives_a_crash_of_bluez_and_leaks_nothing(bus, monkeypatch):
+    monkeypatch.setattr(oximeters, "PATIENCE_S", 1.5)
+    monkeypatch.setattr(oximeters, "FRESH_S", 0.5)
+    monkeypatch.setattr(radio, "SCAN_S", 0.4)
+    open_files = []
+    with opened(BerryMed.address, patient=True) as oximeter:
+        for _ in range(2):
+            with contextlib.closing(BlueZ(bus)) as bluez:
+                bluez.devices = [BerryMed(OURS)]
+                shows(oximeter, 91)
+                open_files.append(len(list(Path("/proc/self/fd").iterdir())))
+            shows(oximeter, None)
+    assert open_files[1] <= open_files[0]
+
+
 def test_several_are_listed_and_none_is_chosen_even_when_one_leaves(bluez, command):
     bluez.devices = [Nonin(OURS), neighbour()]
     result = command("run", "--sensor", "bluetooth")
