@@ -19,6 +19,7 @@ export function showVitals(state, fresh) {
     tile.classList.toggle("alarming", !!reading?.alarms.some((alarm) => alarm.startsWith(name)));
     if (reading) setText(tile.querySelector(".limits"), describeLimits(state.limits, name));
   }
+  setText(byId("devices"), describeDevices(state, fresh));
   const quality = reading?.quality ?? 0;
   const bars = [...byId("quality").children];
   byId("quality").setAttribute("aria-valuenow", quality);
@@ -49,6 +50,16 @@ function showAlarm([first, ...others], pausedS, fresh) {
   ];
   setText(byId("alarm-text"), first?.text ?? "");
   setText(byId("alarm-detail"), details.filter(Boolean).join(" · "));
+}
+
+function describeDevices(state, fresh) {
+  const [device, reference] = [state?.reading?.device, state?.reference];
+  const shown = (value) => (fresh && value?.toFixed(0)) || "––";
+  const lines = [
+    device && `Measured by ${device}`,
+    reference && `Reference, ${reference.device}: SpO₂ ${shown(reference.spo2)}, pulse ${shown(reference.pulse_bpm)}`,
+  ];
+  return lines.filter(Boolean).join("\n");
 }
 
 function describeLimits(limits, name) {

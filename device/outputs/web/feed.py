@@ -61,7 +61,9 @@ class Feed:
         if notes or reading.events or update.alarms.names != alarms_before:
             self._marks_changed_s = update.seq
         second: dict[str, Any] = {"t": update.seq, "pleth": None, "columns": []}
-        if reading.status in _NOTHING_TO_DRAW or still_queued >= 2 * _KEPT_S:
+        # Some oximeters send no wave, and a flat line would look like a stopped heart.
+        unseen = still_queued >= 2 * _KEPT_S or (update.device and not reading.pleth.any())
+        if reading.status in _NOTHING_TO_DRAW or unseen:
             self._scalogram = None
         else:
             second |= {"pleth": _short(reading.pleth), "columns": self._columns(reading)}
@@ -86,6 +88,7 @@ class Feed:
         alarms = self.latest.alarms
         return always | {
             "reading": self.latest.payload(),
+            "reference": msgspec.to_builtins(self.latest.reference),
             "status": spell(self.latest.reading.status),
             "alarms": [
                 {

@@ -13,6 +13,7 @@ from device.field.night.load import Request
 from device.field.report import write_report
 from device.files import ReadOptions
 from device.monitor.controls import Note, PauseAudio, SetLimits, Standby
+from device.monitor.update import Reference
 from dsp import Event, Status
 from tests.device.outputs.web.chromium import DESKTOP, LANDSCAPE, PHONE, check_accessible
 from tests.device.outputs.web.rig import (
@@ -374,3 +375,16 @@ def test_a_phone_offers_presets_and_standby_above_the_scalogram(serve, visit):
     assert device.controls == [SetLimits("web", PRESETS["sleep"]), Standby("web")]
     device.play(30)
     expect(page.locator("#standby-wait")).to_contain_text("Standby did not begin")
+
+
+def test_it_names_another_oximeter_and_shows_a_reference(serve, visit):
+    device = serve()
+    page = visit(device.url)
+    for t, numbers, shown in [(1, (95.0, 70.0), "95, pulse 70"), (2, (), "––, pulse ––")]:
+        update = second(t, pleth=np.zeros(50))
+        device.output.send(
+            replace(update, device="Ring", reference=Reference("Clip", *numbers)), ()
+        )
+        words = f"Measured by Ring Reference, Clip: SpO₂ {shown}"
+        expect(page.locator("#devices")).to_have_text(words)
+    assert [each["pleth"] for each in device.get("/page/live?after=0")["seconds"]] == [None, None]
