@@ -45,6 +45,7 @@ STATES = {
     "hypoxic": (72, 1, 1),
     "arrested": (97, 0, 1),
     "slipped out": (97, 1, 0),
+    "hypoxic and offline": (72, 1, 1),  # nothing reaches the broker
     "finished": (97, 1, 0),  # and ten seconds later somebody asks for standby
 }
 PULSE_BPM = 84
@@ -209,7 +210,7 @@ def _play_guard(story, folder, published, phone, seen):
             was_deaf, deaf = deaf, mishap == "messages are lost"
             for message in retained.values() if was_deaf and not deaf else ():
                 fleet.hear(Message(message.topic, message.payload, True), t)
-            for message in due.get(t, ()):
+            for message in () if "offline" in spell.state else due.get(t, ()):
                 if message.topic.endswith(("status", "state", "alarm")):
                     retained[message.topic] = message
                 if not deaf:

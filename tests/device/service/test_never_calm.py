@@ -52,7 +52,7 @@ def check_numbers(story, seen):
 
 def check_danger(story, seen):
     """Danger counts from a wearer's first pulse, until standby."""
-    worn = known_to_guard = False
+    worn = known_to_guard = was_armed = False
     danger_s = node_danger_s = 0
     before = None
     for t, overview in seen.overviews.items():
@@ -62,7 +62,7 @@ def check_danger(story, seen):
             worn = known_to_guard = False
         elif update and update.reading.pulse_bpm is not None:
             worn = True
-            known_to_guard |= spell.mishap != "messages are lost"
+            known_to_guard |= spell.mishap != "messages are lost" and "offline" not in spell.state
         in_danger = spell.state not in ("well", "finished")
         danger_s = danger_s + 1 if in_danger and known_to_guard else 0
         node_danger_s = node_danger_s + 1 if in_danger and worn else 0
@@ -71,7 +71,10 @@ def check_danger(story, seen):
             node_danger_s, before = 0, None
             worn &= story.disk == errno.EROFS
 
+        if update and lasted_s == 1 and spell.mishap in ("crash", "stop"):
+            assert update.alarms.watching or not was_armed, t
         if update:
+            was_armed = update.alarms.watching
             assert update.alarms.active or node_danger_s < ALARM_S, t
             if before and before.run != update.run:  # a restart takes no alarm away
                 kept = {alarm for alarm in before.alarms.active if not alarm.technical}
@@ -106,15 +109,14 @@ def check_all_clears(story, seen):
         Story((Spell("hypoxic", 100),), red_late_s=8),
         Story((WELL, Spell("arrested", 30), Spell("arrested", 90, "crash"))),
         Story((WELL, Spell("arrested", 30), Spell("slipped out", 90, "crash")), disk=errno.ENOSPC),
-        Story((WELL, Spell("hypoxic", 30), Spell("slipped out", 90, "crash")), disk=errno.EROFS),
+        Story((WELL, Spell("arrested", 4, "crash"), Spell("slipped out", 90)), disk=errno.EROFS),
         Story((WELL, Spell("arrested", 30), Spell("slipped out", 90, RESTARTS[2]))),
-        Story((WELL, *3 * [Spell("slipped out", 30, "stop")])),
+        Story((WELL, *6 * [Spell("arrested", 8, "crash")], Spell("arrested", 40, "stop"))),
         Story(
             (
                 WELL,
-                Spell("hypoxic", 30, "messages are lost"),
-                Spell("slipped out", 30, RESTARTS[2]),
-                Spell("slipped out", 90, "guard and broker restart"),
+                Spell("hypoxic and offline", 30),
+                Spell("hypoxic and offline", 50, "guard and broker restart"),
             )
         ),
     ],
