@@ -81,7 +81,7 @@ class StateFile(Generic[State]):
 
     def _replace(self, data: bytes) -> None:
         """A power cut leaves the old state or the new one."""
-        draft = self._path.with_suffix(f".{os.getpid()}.part")
+        draft = self._path.with_name(f"{self._path.name}.{os.getpid()}.part")
         try:
             _write_over(draft, data)
             draft.replace(self._path)
