@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from device.config import host_name
+from device.monitor.controls import SetClock
 from device.monitor.update import FORMAT_VERSION, Run, Update
 from device.store import database, rows, samples
 from device.store.archive import Archive
@@ -111,6 +112,9 @@ class Writer:
             self._journalled = rows.alarms_entry(update.alarms.active)
             for entry in rows.journal_entries(update, self._journalled != before):
                 db.execute(rows.INSERT_ENTRY, (number, update.seq, *entry))
+            for control in update.controls:
+                if isinstance(control, SetClock) and self._run.source != "replay":
+                    self._date_anew(number, update.seq, control.offset_s)
         first, last = seconds[0], seconds[-1]
         self._name_devices(number, last.update)
         if last.update.device:  # another oximeter has no raw samples
@@ -131,6 +135,31 @@ class Writer:
                     " WHERE number = :number AND json_extract(setup, :key) IS NOT :name",
                     {"key": key, "name": name, "number": number},
                 )
+
+    def _date_anew(self, own: int, seq: int, offset_s: float) -> None:
+        """Move this boot's readings by what their clock lacked, and ours as far as `seq`."""
+        found = self._db.execute(
+            "SELECT number, id, json_extract(setup, '$.clock_offset_s') FROM recordings"
+            " WHERE number = ? OR json_extract(setup, '$.boot') = ?",
+            (own, self._setup.get("boot") or None),
+        )
+        others = running_recordings(self._path.parent) - {self._run.recording}
+        for number, recording, before_s in found.fetchall():
+            if recording in others:
+                continue
+            shift = f"{offset_s - (before_s or 0):+.3f} seconds"
+            self._db.execute(
+                "UPDATE readings SET time = strftime('%Y-%m-%dT%H:%M:%fZ', time, ?)"
+                " WHERE recording = ? AND (recording != ? OR seq <= ?)",
+                (shift, number, own, seq),
+            )
+            self._db.execute(
+                "UPDATE recordings SET setup = json_set(setup, '$.clock_offset_s', ?)"
+                " WHERE number = ?",
+                (offset_s, number),
+            )
+            # Filing its last second again finds the change, and moves its sessions.
+            self._db.execute("UPDATE filed SET seq = seq - 1 WHERE recording = ?", (number,))
 
     def _last_alarms_entry(self, number: int) -> str:
         """A failed write ends a writer, and the next must go on from what the store holds."""

@@ -96,8 +96,8 @@ def _agreement(title: str, rows: Mapping[str, Agreement]) -> Section:
             str(each.people),
             f"{each.pairs:,}",
             DASH if each.coverage_percent is None else f"{each.coverage_percent:.0f} %",
-            _estimate(each.bias, each.bias_ci, each.people, "+z"),
-            _estimate(each.rms, each.rms_ci, each.people),
+            _estimate(each.bias, each.bias_ci, "+z", each.people),
+            _estimate(each.rms, each.rms_ci, "", each.people),
             _span(each.limits, "+z.1f"),
             f"{each.hidden_lows:,} of {each.lows:,}" if each.lows else DASH,
         )
@@ -109,13 +109,11 @@ def _agreement(title: str, rows: Mapping[str, Agreement]) -> Section:
 
 
 def _differences(found: Findings) -> list[Section]:
-    rows: list[tuple[str, ...]] = []
-    for each in found.differences:
-        people = min(found.groups[each.column][v]["spo2"].people for v in (each.first, each.second))
-        label = printable(f"{each.column}: {each.second} minus {each.first}")
-        rows.append((label, _estimate(each.bias, each.bias_ci, people, "+z")))
-    caption = "An interval that includes 0 shows no clear difference. "
-    caption += _FEW * any(row[1].endswith("*") for row in rows)
+    rows: list[tuple[str, ...]] = [
+        (printable(f"{d.column}: {d.second} minus {d.first}"), _estimate(d.bias, d.bias_ci, "+z"))
+        for d in found.differences
+    ]
+    caption = "An interval that includes 0 shows no clear difference. These allow for small groups."
     table = Table(("Groups", "Difference in the bias of SpO₂"), rows, (2, 1))
     return [Section("Differences between groups", caption, tables=(table,))] if rows else []
 
@@ -158,6 +156,6 @@ def _span(ends: Interval | None, form: str) -> str:
     return DASH if ends is None else f"{ends[0]:{form}} to {ends[1]:{form}}"
 
 
-def _estimate(value: float | None, interval: Interval | None, people: int, sign: str = "") -> str:
-    star = "*" * (people < agreement.ENOUGH_PEOPLE)
+def _estimate(value: float | None, interval: Interval | None, sign: str, people: int = 0) -> str:
+    star = "*" * (0 < people < agreement.ENOUGH_PEOPLE)
     return _number(value, sign) + (f" ({_span(interval, f'{sign}.2f')}){star}" if interval else "")

@@ -28,7 +28,8 @@ def calibrate(
         typer.Option(
             metavar="SPO2|FILE",
             help="Once for each recording: a steady SpO2, or a reference device's CSV. Or once "
-            "for all: a table with the columns file and spo2. Unset, NAME.ref.csv beside each.",
+            "for all: a table with the columns file and spo2. Unset, the one that is stored "
+            "with each, or NAME.ref.csv beside it.",
         ),
     ] = None,
     person: Annotated[

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from device.commands import groups, options
+from device.errors import BadInput
 
 if TYPE_CHECKING:
     from device.files import ReadOptions
@@ -16,8 +17,11 @@ if TYPE_CHECKING:
 def compare(
     recording: groups.Recording,
     reference: Annotated[
-        Path, typer.Argument(readable=False, help="The reference device's readings.")
-    ],
+        Path | None,
+        typer.Argument(
+            readable=False, help="The reference's file, unless it was stored over Bluetooth."
+        ),
+    ] = None,
     plot: options.Plot = None,
     pairs: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the paired seconds as CSV.")
@@ -39,7 +43,7 @@ def compare(
     from device.field.analyze import load_method
     from device.field.study import compare as comparing
     from device.field.study.lag import Search
-    from device.field.study.ours import open_ours, readings_of, recalibrated
+    from device.field.study.ours import open_ours, readings_of, recalibrated, stored_reference
     from device.field.study.outputs import check_plot, save, save_plot
     from device.field.study.pairs import csv_lines, with_reference
     from device.files.readings.columns import Columns
@@ -49,13 +53,16 @@ def compare(
     check_plot(plot, pairs)
     search = Search(max_lag, lag)
     method = load_method(reading, config, calibration, data_dir)
-    theirs = read_readings(reference, Columns(ref_time, ref_spo2, ref_pulse, ref_resp))
+    columns = Columns(ref_time, ref_spo2, ref_pulse, ref_resp)
+    theirs = read_readings(reference, columns) if reference else stored_reference(recording, method)
+    if theirs is None:
+        raise BadInput(f"no reference is stored with {recording!r}; give the reference's file too")
     ours = open_ours(recording, method)
     if calibration and isinstance(ours, Readings):
         ours = recalibrated(ours, method.curve)
     ours = readings_of(ours, method)
     result = comparing.compare_with(ours, theirs, search)
-    inputs = [reference, *ours.about.paths, *method.paths]
+    inputs = [*theirs.about.paths, *ours.about.paths, *method.paths]
     if pairs:
         save(b"".join(csv_lines(with_reference(result.pairs))), pairs, inputs)
     if plot:

@@ -44,8 +44,6 @@ def _opened(
     )
 
 
-@study.command()
-@groups.group("opened", _opened)
 def report(
     opened: "Study",
     out: Annotated[
@@ -71,8 +69,6 @@ def report(
     print(json.dumps(findings.as_json(found)) if as_json else text)
 
 
-@study.command()
-@groups.group("opened", _opened)
 def export(
     opened: "Study",
     out: Annotated[Path, typer.Option("--out", "-o", metavar="FILE.zip", help="The archive.")],
@@ -87,3 +83,52 @@ def export(
     with atomic_write(out) as file:
         write_archive(opened, file)
     print(f"Wrote {printable(str(out))}")
+
+
+@study.command()
+def attach(
+    name: Annotated[str, typer.Argument(metavar="STUDY", help="A stored study's name.")],
+    visit: Annotated[int, typer.Argument(help="The visit's number, as the page shows it.")],
+    file: Annotated[Path, typer.Argument(readable=False, help="The reference's readings.")],
+    ref_time: options.RefTime = None,
+    ref_spo2: options.RefSpo2 = None,
+    ref_pulse: options.RefPulse = None,
+    config: options.ConfigFile = None,
+    data_dir: options.DataDir = None,
+) -> None:
+    """Give a stored visit its reference, from a file."""
+    from device.field.study import stored
+    from device.files.readings.columns import Columns
+    from device.files.readings.read import read_readings
+    from device.store.place import find_store
+
+    reference = read_readings(file, Columns(ref_time, ref_spo2, ref_pulse))
+    stored.attach(find_store(data_dir, config), name, visit, reference)
+    print(f"Visit {visit} has its reference.")
+
+
+@study.command()
+def rehearse(
+    data_dir: Annotated[
+        Path, typer.Option(metavar="DIR", help="A new folder, for the store, report and archive.")
+    ] = Path("rehearsal"),
+    people: Annotated[int, typer.Option(min=1, max=200, help="How many volunteers.")] = 12,
+) -> None:
+    """Run a whole study on simulated volunteers."""
+    require_extra("field", "matplotlib")
+    from device.field.analyze import load_method
+    from device.field.study.lag import Search
+    from device.field.study.stored import read_stored
+    from device.files import ReadOptions
+    from device.service import rehearsal
+    from device.store.archive import Archive
+
+    rehearsal.rehearse(data_dir, people)
+    method = load_method(ReadOptions(), None, None)
+    opened = read_stored(Archive(data_dir), rehearsal.NAME, method, Search(0))
+    report(opened, [data_dir / "report.html"])
+    export(opened, data_dir / "archive.zip")
+
+
+for _command in (report, export):
+    study.command()(groups.group("opened", _opened)(_command))

@@ -12,7 +12,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from device.field.study.findings import CODE, REASONS, Study, Visit
+from device.field.study.findings import CODE, GONE, NO_REFERENCE, REASONS, Study, Visit
 from device.field.study.pairs import csv_lines
 from device.files.formats.raw import raw_lines
 from device.files.safe import printable, spreadsheet_text
@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 _PRIVATE = re.compile(
     r"(?i)(name|note|comment|remark)s?\b|(\b|_)(date|birth|dob|host|e?mail|phone)"
 )
+_HARMLESS = ("", *REASONS, NO_REFERENCE, GONE)
 _DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}|\b(19|20)\d\d[01]\d[0-3]\d")
 
 
@@ -80,7 +81,7 @@ def _anonymous(study: Study) -> Study:
             visit,
             person=codes[visit.person],
             groups={c: value for c, value in visit.groups.items() if c not in private},
-            excluded=visit.excluded if visit.excluded in ("", *REASONS) else "Another reason",
+            excluded=visit.excluded if visit.excluded in _HARMLESS else "Another reason",
             pairs={
                 **visit.pairs,
                 "t": np.arange(1, len(visit.pairs.get("t", ())) + 1, dtype=float),

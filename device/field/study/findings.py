@@ -33,9 +33,9 @@ REASONS = (
     "The reference failed",
     "Nail polish",
     "Wrong volunteer or probe",
-    "No reference",
-    "Its readings are no longer stored",
 )
+NO_REFERENCE, GONE = "It has no reference", "Its readings are no longer stored"
+RESERVED = ("person", "recording", "reference", "lag_s", "excluded")  # columns that are no group
 _MAX_COMPARED = 5  # of a column's values, the largest are held against each other
 
 

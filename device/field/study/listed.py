@@ -11,7 +11,7 @@ from pathlib import Path
 from device.config.encoding import decode
 from device.errors import BadInput
 from device.field.analyze import Method
-from device.field.study.findings import Study, Visit
+from device.field.study.findings import RESERVED, Study, Visit
 from device.field.study.lag import Search
 from device.field.study.ours import open_file, readings_of, recalibrated
 from device.field.study.pairs import pair
@@ -21,8 +21,7 @@ from device.files.readings.read import read_readings
 from device.files.safe import printable, spreadsheet_text
 from device.files.stream import naming
 
-NEEDED = ("person", "recording", "reference")
-RESERVED = (*NEEDED, "lag_s", "excluded")  # every other column is a group
+NEEDED = RESERVED[:3]
 _MAX_BYTES = 5_000_000
 
 

@@ -16,6 +16,7 @@ from device.files import Recording, open_recording
 from device.files.readings.read import MAX_DAYS, holds_readings, on_own_clock, read_readings
 from device.monitor.update import row
 from dsp import Curve
+from dsp.reading import Signal
 from ui.readings import About, Readings
 
 
@@ -40,6 +41,33 @@ def readings_of(ours: Readings | Recording, method: Method) -> Readings:
     source = "mock" if ours.raw and ours.raw.source == "mock" else "replay"
     about = About(ours.name, "", source, ours.start, paths=ours.paths)
     return _not_empty(gather(about, rows, days=MAX_DAYS), ours.name)
+
+
+def stored_reference(name: str, method: Method) -> Readings | None:
+    """What a Bluetooth reference read beside a stored night or recording."""
+    archive = store_for(name, method.data_dir, None)
+    rows = live_reference(StoredSource(archive, find_stored(archive, name))) if archive else ()
+    return table_of(np.asarray(rows)) if len(rows) else None
+
+
+def live_reference(source: StoredSource) -> Signal:
+    """Rows of `t`, SpO2 and pulse."""
+    rows = (
+        (seq + part.offset, spo2 or math.nan, pulse_bpm or math.nan)
+        for part in source.stored.parts
+        for seq, spo2, pulse_bpm in source.archive.columns(
+            part.recording, "ref_spo2, ref_pulse_bpm", part.first - 1, part.last
+        )
+        if spo2 or pulse_bpm
+    )
+    return np.fromiter(rows, np.dtype((float, 3)))
+
+
+def table_of(rows: Signal) -> Readings:
+    """Of a reference that is on our clock already."""
+    t, spo2, pulse_bpm = rows[np.argsort(rows[:, 0], kind="stable")].T
+    values = {"spo2": spo2, "pulse_bpm": pulse_bpm}
+    return Readings(About("its stored reference"), t, np.ones(len(t)), values)
 
 
 def recalibrated(ours: Readings, curve: Curve) -> Readings:

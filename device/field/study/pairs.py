@@ -24,11 +24,18 @@ SPO2_RANGES = {
 PERFUSION = {"2 or more": (2, math.inf), "1 to 2": (1, 2), "under 1": (0, 1)}
 
 
+class NoPairs(BadInput):
+    def __init__(self) -> None:
+        super().__init__(
+            "the reference has no reading during the recording; check --lag, --ref-time"
+        )
+
+
 def pair(ours: Readings, reference: Readings, search: Search) -> tuple[Lag, Pairs]:
     """`ours` has a row for every second."""
     lag, aligned = align(ours, reference, search)
     if not any(np.isfinite(values).any() for values in aligned.values()):
-        raise BadInput("the reference has no reading during the recording; check --lag, --ref-time")
+        raise NoPairs
     pairs = {"t": ours.t}
     for name in LABELS:
         theirs = aligned.get(name, np.full(len(ours.t), np.nan))

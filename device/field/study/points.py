@@ -14,7 +14,7 @@ from device.errors import BadInput
 from device.field.analyze import Method
 from device.field.study.findings import Study
 from device.field.study.lag import Search, align
-from device.field.study.ours import open_ours, readings_of
+from device.field.study.ours import open_ours, readings_of, stored_reference
 from device.files import Recording
 from device.files.names import find, with_role
 from device.files.readings.columns import Columns
@@ -65,7 +65,7 @@ def collect(
     if len({Path(name).resolve() for name in names}) < len(names):
         raise BadInput("a recording is named twice; give each once")
     found, simulated, inputs = [], False, [*method.paths, *map(Path, given)]
-    references = _match_references(names, given, columns)
+    references = _match_references(names, given, columns, method)
     for name, reference, person in zip(names, references, _whose(names, people), strict=True):
         ours = open_ours(name, method)
         inputs += ours.about.paths if isinstance(ours, Readings) else ours.paths
@@ -103,12 +103,12 @@ def _whose(names: Sequence[str], given: Sequence[str]) -> list[str]:
 
 
 def _match_references(
-    names: Sequence[str], given: Sequence[str], columns: Columns
+    names: Sequence[str], given: Sequence[str], columns: Columns, method: Method
 ) -> list[float | Readings]:
     """For each recording a steady SpO2, or a reference device's readings."""
     if not given:
-        given = [str(_beside(name)) for name in names]
-    elif len(given) == 1 and len(names) > 1 and re.fullmatch(r"[\d.,% ]+", given[0]):
+        return [stored_reference(n, method) or read_readings(_beside(n), columns) for n in names]
+    if len(given) == 1 and len(names) > 1 and re.fullmatch(r"[\d.,% ]+", given[0]):
         given = given[0].split(",")
     elif len(given) == 1 and (listed := _from_list(given[0], names, columns)):
         return list(listed)

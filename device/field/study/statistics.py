@@ -43,17 +43,24 @@ def difference(
 ) -> tuple[float, Interval | None]:
     """The bias in the `second` rows minus that in the `first`. Each must hold a pair.
 
-    Somebody who is in both groups, as with two probes, is drawn for both at once.
+    Somebody who is in both groups, as with two probes, is drawn for both at once. Groups are
+    small, and percentiles would often show a difference that is not there, so the interval is
+    Student's, from the spread of the resamples and the size of the smaller group.
     """
+    from scipy.special import stdtrit
+
     used = np.isfinite(errors) & (first | second)
     errors, first, second = errors[used], first[used], second[used]
     whose = np.unique(person[used], return_inverse=True)[1]
     apart = float(errors[second].mean() - errors[first].mean())
-    if min(len(np.unique(whose[rows])) for rows in (first, second)) < MIN_PEOPLE:
+    people = min(len(np.unique(whose[rows])) for rows in (first, second))
+    if people < MIN_PEOPLE:
         return apart, None
     draws = _draws(int(whose.max()) + 1)
     before, after = (_means(errors[rows], whose[rows], draws) for rows in (first, second))
-    return apart, _interval(after - before)
+    spread = np.nanstd(after - before) * math.sqrt(people / (people - 1))
+    reach = float(stdtrit(people - 1, 0.975) * spread)
+    return apart, (apart - reach, apart + reach)
 
 
 def _spread(errors: Signal, whose: People) -> float:
@@ -84,5 +91,5 @@ def _means(values: Signal, whose: People, draws: People) -> Signal:
 
 
 def _interval(resampled: Signal) -> Interval:
-    low, high = np.nanpercentile(resampled, (2.5, 97.5))
+    low, high = np.percentile(resampled, (2.5, 97.5))
     return float(low), float(high)

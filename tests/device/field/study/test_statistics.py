@@ -81,3 +81,11 @@ def test_a_difference_within_people_is_known_better_than_one_between_them():
         widths.append(high - low)
     assert widths[0] < 0.5 < 2 < widths[1]
     assert difference(errors, person, person < 10, person >= 10)[1] is None
+
+
+def test_small_groups_seldom_seem_to_differ_by_chance():
+    found = []
+    for seed in range(100):
+        errors, person = study(8, 5, seed)
+        found.append(difference(errors, person, person < 3, person >= 3)[1])
+    assert sum(not low < 0 < high for low, high in found) <= 5

@@ -116,7 +116,7 @@ def test_the_report(command, listed, tmp_path):
     page = (tmp_path / "r.html").read_text()
     for text in ("cannot show", "Bland and Altman", "By &lt;b&gt;smoker", "&lt;i&gt;slipped"):
         assert text in page
-    assert ("-1.00 (-1.00 to -1.00)*" in page, page.count("<img")) == (True, 2)
+    assert ("-1.00 (-1.00 to -1.00)<" in page, page.count("<img")) == (True, 2)
     assert (tmp_path / "r.pdf").read_bytes().startswith(b"%PDF")
 
 
