@@ -11,6 +11,7 @@ from device.config.alarms import AlarmSettings, check_limits
 from device.errors import BadInput, cause_of
 from device.monitor.controls import Control, PauseAudio, SetLimits
 from device.monitor.hints import SpoiltHint, SwapHint
+from device.monitor.movement import MovementMeter
 from device.monitor.pipeline import Pipeline
 from device.monitor.source import BlockSource, Measured
 from device.monitor.update import Output, Reference, Run, Update
@@ -48,6 +49,7 @@ class Monitor:
         self._script = deque(script)
         self._swap_hint = SwapHint("run oxipi setup, or set probe.swapped = true")
         self._spoilt_hint = SpoiltHint()
+        self._movement = MovementMeter()
         self._parts: dict[str, Supervisor] = {}
         # Shared with the threads that submit.
         self._lock = threading.Lock()
@@ -93,12 +95,18 @@ class Monitor:
                 blocks.append(block)
                 self._report("accelerometer", block.axes_fault)
                 self._spoilt_hint.see(block)
+                self._movement.see(block)
                 seconds, device = self._pipeline.push(block), ""
             for reading, alarms in seconds:
                 reference = self._reference()
                 parts: list[Output | Supervisor] = [*outputs, *self._parts.values()]
                 problems = {part.name: part.problem for part in parts if part.problem}
-                beside = tuple(controls), problems, device, reference
+                moved = (
+                    block.movement
+                    if isinstance(block, Measured)
+                    else self._movement.take(reading.t)
+                )
+                beside = tuple(controls), problems, device, reference, moved
                 update = Update(self.run, self._now(), reading, alarms, *beside)
                 if not self._standing.issuperset(alarms.active):
                     self._newest_alarm_seq = reading.t

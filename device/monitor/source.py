@@ -16,6 +16,7 @@ class Measured:
     reading: Reading
     fault: str = ""
     battery: str = ""  # the warning, when it is low
+    movement: float | None = None  # on the device's own scale
 
 
 class BlockSource(Protocol):

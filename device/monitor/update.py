@@ -74,6 +74,7 @@ class Update:
     problems: Mapping[str, str] = field(default_factory=dict)  # by sensor or output name
     device: str = ""  # the other oximeter that measured this, if oxipi did not
     reference: Reference | None = None
+    movement: float | None = None  # in mg, or on another oximeter's own scale
 
     @property
     def seq(self) -> int:

@@ -66,7 +66,7 @@ class OtherOximeter:
             pleth=wave,
         )
         low = f"the battery of {self.link.name} is low; charge or replace it"
-        return Measured(self.link.name, reading, fault, low * self._battery_low)
+        return Measured(self.link.name, reading, fault, low * self._battery_low, now.movement)
 
     def relevel(self) -> None:
         """It sets its own LEDs."""

@@ -22,7 +22,7 @@ from ui.alarm_view import Alarm
 Payload = dict[str, Any]  # a JSON reading
 Key = tuple[str, int]  # its `recording` and `seq`
 
-_STORED = ("seq", "time", *COLUMNS[1:], "ref_spo2", "ref_pulse_bpm")
+_STORED = ("seq", "time", *COLUMNS[1:], "movement", "ref_spo2", "ref_pulse_bpm")
 _LISTS = ("alarms", "events")
 
 SELECT_READINGS = (
@@ -52,6 +52,7 @@ def insert_readings(recording: int, updates: Sequence[Update]) -> tuple[str, lis
         payload |= {name: "|".join(payload[name]) for name in _LISTS}
         reference = update.reference or Reference("")
         payload |= {"ref_spo2": reference.spo2, "ref_pulse_bpm": reference.pulse_bpm}
+        payload["movement"] = update.movement
         values += [recording, *(payload[name] for name in _STORED)]
     marks = ", ".join([f"(?{', ?' * len(_STORED)})"] * len(updates))
     columns = ", ".join(_STORED)

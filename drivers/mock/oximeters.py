@@ -59,6 +59,7 @@ class Oximeter:
         if int(now_s) != self._second:
             self._second, truth = int(now_s), self._finger.truth(now_s)
             self._worn, self._pi = truth.finger_in, truth.perfusion
+            self._moved = 60 * truth.moving
             self._spo2, self._pulse = round(truth.spo2 or 0), round(truth.pulse_bpm or 0)
 
     def _wave(self, count: int, rate_hz: int, top: int) -> list[int]:
@@ -115,7 +116,8 @@ class Ring(Oximeter):
         numbers = struct.pack("<BH", self._spo2 or 0xFF, self._pulse or 0xFFFF)
         battery, pi = 9 if self._flat else 80, round(10 * self._pi)
         if command == 0x17:
-            return numbers + bytes([0, 0, 0, 0, battery, 0, 0, pi, 1 if self._worn else 0xA0, 0])
+            worn = 1 if self._worn else 0xA0  # it counts down to switching off
+            return numbers + struct.pack("<4x5Bx", battery, 0, self._moved, pi, worn)
         if command == 0x1B:
             count = min(int((self._now_s - self._wave_s) * 125), 250)
             self._wave_s = max(self._wave_s + count / 125, self._now_s - 1 / 125)

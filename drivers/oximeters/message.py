@@ -17,6 +17,7 @@ class Vitals:
     spo2: float | None = None
     pulse_bpm: float | None = None
     pi: float | None = None
+    movement: float | None = None  # on the device's own scale
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """The frames of Viatom's rings, which only ever answer."""
 
 import struct
+from dataclasses import replace
 from enum import IntEnum
 
 from drivers.oximeters.message import Message, vitals
@@ -53,11 +54,12 @@ def _message(payload: bytes) -> Message:
     """A reply does not name its command, and may be late, so its shape has to tell."""
     count = int.from_bytes(payload[10:12], "little")
     if len(payload) == 13 or (len(payload) == 12 and count):
-        spo2, pulse_bpm, battery, charging, pi, worn = struct.unpack_from("<BH4xBBxBB", payload)
+        spo2, pulse_bpm, battery, charging, moved, pi, worn = struct.unpack("<BH4x5B", payload[:12])
         # The upper bits of `worn` count down after the ring has come off.
         now = vitals(
             "ok" if worn & 1 else "no_finger", spo2, pulse_bpm * (pulse_bpm != 255), pi / 10
         )
+        now = replace(now, movement=moved)
         return Message(now, battery_low=battery <= LOW_BATTERY_PERCENT and not charging)
     samples = payload[12 : 12 + count]
     return Message(wave=[-sample for sample in samples if sample not in _BEAT_MARKERS])

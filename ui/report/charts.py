@@ -28,6 +28,8 @@ _LEFT_IN, _RIGHT_IN, _TITLE_IN, _AXIS_IN, _MARK_ROW_IN = 0.8, 0.25, 0.27, 0.25, 
 _PLOT_IN = WIDTH_IN - _LEFT_IN - _RIGHT_IN
 _TICKS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400, 21600, 43200)
 _STRIP_IN, _MAX_STRIPS = 0.95, 10
+# The scale takes in this much, so that a still night's noise stays low.
+_MOVEMENT_IN, _LEAST_MOVEMENT, _MOST_BARS = 0.35, 100, 900
 SAMPLE_S = 12
 
 Spans = list[tuple[float, float]]  # start and duration
@@ -36,6 +38,7 @@ Spans = list[tuple[float, float]]  # start and duration
 def trends(night: Readings, summary: Summary) -> Chart:
     lanes = [vital for vital in _LANES if vital in summary.spreads]
     rows = _mark_rows(night, summary)
+    moved = bool(lanes and np.isfinite(night.column("movement")).any())
 
     def draw(area: Area) -> None:
         top = 0.0
@@ -47,11 +50,20 @@ def trends(night: Readings, summary: Summary) -> Chart:
             _time_axis(axes, night, night.start_s, night.duration_s)
             axes.tick_params(labelbottom=False)
             top += _TITLE_IN + height
+            if moved and vital == lanes[0]:
+                axes = area.axes(_LEFT_IN, top + _TITLE_IN, _PLOT_IN, _MOVEMENT_IN)
+                _title(axes, "Movement", style.MUTED)
+                _movement(axes, night, 0, night.duration_s, 1.0)
+                _time_axis(axes, night, night.start_s, night.duration_s)
+                axes.tick_params(labelbottom=False)
+                axes.set_yticks([])
+                top += _TITLE_IN + _MOVEMENT_IN
         axes = area.axes(_LEFT_IN, top + 0.12, _PLOT_IN, _MARK_ROW_IN * len(rows))
         _marks(axes, rows)
         _time_axis(axes, night, night.start_s, night.duration_s)
 
     lanes_in = sum(_TITLE_IN + _LANES[vital][1] for vital in lanes)
+    lanes_in += moved * (_TITLE_IN + _MOVEMENT_IN)
     return Chart(lanes_in + 0.12 + _MARK_ROW_IN * len(rows) + _AXIS_IN, draw)
 
 
@@ -70,6 +82,7 @@ def strips(night: Readings, summary: Summary) -> Chart:
             axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
             start_s = night.start_s + first
             _shade(axes, [d for d in dips if -d[1] < d[0] - start_s < strip_s], "#cfe8f3")
+            _movement(axes, night, first, first + strip_s, 0.3)
             _time_axis(axes, night, start_s, strip_s)
 
     return Chart(len(firsts) * _STRIP_IN, draw)
@@ -140,6 +153,23 @@ def _line(axes: Axes, night: Readings, vital: str, first: int, end: int) -> None
     if vital == "spo2":
         axes.axhspan(0, _LOW_SPO2, color=style.ALARM, alpha=0.05, linewidth=0)
         axes.axhline(_LOW_SPO2, color=style.ALARM, linewidth=0.6, linestyle=(0, (4, 3)))
+
+
+def _movement(axes: Axes, night: Readings, first: int, end: int, share: float) -> None:
+    """Bars along the foot of the axes, in `share` of their height. A root lets small ones show."""
+    whole = night.column("movement")
+    if not np.isfinite(values := whole[first:end]).any():
+        return
+    step_s = math.ceil((end - first) / _MOST_BARS)
+    starts = np.arange(0, len(values), step_s)
+    most = np.fmax.reduceat(values, starts) / max(float(np.nanmax(whole)), _LEAST_MOVEMENT)
+    axes.fill_between(
+        *(night.start_s + first + starts, share * np.sqrt(most)),
+        step="post",
+        transform=axes.get_xaxis_transform(),
+        color=_TECHNICAL,
+        linewidth=0,
+    )
 
 
 def _alone(values: Signal) -> Signal:

@@ -7,6 +7,7 @@ import { Trend } from "./trend.js";
 const LEFT = 28; // as in the trend
 const SHORTEST_S = 6;
 const DRAG_PX = 8;
+const [MOVEMENT_PX, LEAST_MOVEMENT] = [28, 100]; // a still night's noise stays low
 
 // The trend, over the dips and the chosen time.
 class NightTrend extends Trend {
@@ -20,9 +21,25 @@ class NightTrend extends Trend {
     pen.globalAlpha = 0.16;
     for (const dip of this.dips) band(...dip, 0.42 * (height - 40));
     if (this.dragged) band(...this.dragged, height - 18);
+    if (this.data.movement) this.drawMovement(view, x, 0.42 * (height - 40));
     pen.globalAlpha = 1;
     super.drawMarks(view, x);
     if (this.chosenS !== null && x(this.chosenS) >= LEFT) stroke(pen, [[x(this.chosenS), 24], [x(this.chosenS), height - 18]], colour("event"));
+  }
+
+  // Bars at the foot of the SpO2 lane. A root lets small ones show.
+  drawMovement({ pen, width, colour }, x, bottom) {
+    const { start_s, step_s, movement } = this.data;
+    pen.globalAlpha = 0.6;
+    pen.fillStyle = colour("muted");
+    pen.beginPath();
+    movement.forEach((bucket, i) => {
+      const share = bucket ? Math.sqrt(bucket[2] / this.mostMovement) : 0;
+      pen.rect(x(start_s + i * step_s), bottom, Math.max(x(step_s) - x(0), 1), -MOVEMENT_PX * share);
+    });
+    pen.fill();
+    pen.globalAlpha = 1;
+    write(pen, "Movement", width, bottom + 10, colour("muted"), "right");
   }
 }
 
@@ -47,6 +64,7 @@ export class Zoom {
     const same = this.night?.id === night.id;
     Object.assign(this, { night, address });
     this.trend.dips = night.dips;
+    this.trend.mostMovement = Math.max(LEAST_MOVEMENT, ...(night.whole.movement ?? []).map((bucket) => bucket?.[2] ?? 0));
     byId("lowest").disabled = night.lowest_s === null;
     if (!same) this.choose(null);
     const zoomed = same && this.zoomed;

@@ -21,7 +21,7 @@ from ui.report import words
 # A table is held in memory, at 6 MB a day, and 17 MB more with a file's pulse wave.
 MAX_DAYS = 7
 # What a table is gathered from: a second's `t`, then these, with the alarms joined by `|`.
-ROW = (*words.VITALS, "ratio", "status", "alarms")
+ROW = (*words.VITALS, "ratio", "movement", "status", "alarms")
 
 _TEXTS = ("status", "alarms", "events")
 _ROWS_AT_ONCE = 2000
@@ -49,7 +49,7 @@ class Source(Protocol):
 
 
 def row_of(payload: Mapping[str, Any]) -> tuple[Any, ...]:
-    return payload["t"], *(payload[name] for name in ROW[:-1]), "|".join(payload["alarms"])
+    return payload["t"], *(payload.get(name) for name in ROW[:-1]), "|".join(payload["alarms"])
 
 
 def gather(

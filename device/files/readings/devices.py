@@ -40,6 +40,8 @@ def read_device(data: bytes, path: Path, warn: Warn) -> Readings:
     values = {v: looks.plausible(v, records[v].astype(float)) for v in ("spo2", "pulse_bpm")}
     if np.isnan(list(values.values())).all():
         raise BadInput("this oximeter's file holds no readings; download the night again")
+    if "motion" in (records.dtype.names or ()):  # an O2Ring S keeps two flags above it
+        values["movement"] = (records["motion"] & (0x3F if records.itemsize == 3 else 0xFF)) * 1.0
     about = About(recording_name(path), origin=start, paths=(path,))
     lasts_s = np.full(len(records), float(step_s))
     return Readings(about, np.cumsum(lasts_s) - step_s, lasts_s, values)
@@ -64,7 +66,8 @@ def _is_viatom(head: bytes) -> bool:
 
 def _viatom(data: bytes, warn: Warn) -> Night:
     version, _, *time, size, duration_s = struct.unpack_from("<BBH5BII", data)
-    records = _records(data[40:], ("spo2", "u1"), ("pulse_bpm", "<u2"), ("motion, flags", "V2"))
+    fields = ("spo2", "u1"), ("pulse_bpm", "<u2"), ("motion", "u1"), ("flags", "u1")
+    records = _records(data[40:], *fields)
     stated = (size - 40) // 5
     step_s = round(duration_s / stated) if stated > 0 else 0
     if not 1 <= step_s <= 4:
@@ -86,7 +89,7 @@ def _ring_s(data: bytes, path: Path, warn: Warn) -> Night:
         warn("the ring had not finished this file, so it is taken as one record a second")
     if not (start := (found := _NAMED_TIME.search(path.name)) and _moment(found.groups())):
         warn("its date was in its name, such as 20260301223000; --start gives one")
-    records = _records(data[10:end], ("spo2", "u1"), ("pulse_bpm", "u1"), ("motion, flags", "V1"))
+    records = _records(data[10:end], ("spo2", "u1"), ("pulse_bpm", "u1"), ("motion", "u1"))
     return start or None, step_s or 1, records
 
 

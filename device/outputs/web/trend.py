@@ -34,6 +34,7 @@ def trend(start_s: int, vitals: Mapping[str, Signal], marks: Sequence[Mark]) -> 
         "end_s": start_s + count,
         "step_s": step_s,
         "vitals": {name: _buckets(vitals[name], step_s) for name in VITALS},
+        "movement": _buckets(vitals["movement"], step_s) if "movement" in vitals else None,
         "marks": [
             {"kind": m.kind, "start_s": m.start_s, "duration_s": m.duration_s}
             | {"text": _describe(m, vitals["spo2"], start_s)}

@@ -1,6 +1,7 @@
 """Each make's decoder, on published captures and on frames that are damaged."""
 
 import struct
+from dataclasses import replace
 from itertools import pairwise
 
 import pytest
@@ -71,7 +72,8 @@ def said(decode, *pieces):
     ],
 )
 def test_a_frame_gives_its_numbers_or_the_reason_for_none(decode, frame, expected):
-    assert [message.vitals for message in said(decode, bytes.fromhex(frame))] == [expected]
+    (message,) = said(decode, bytes.fromhex(frame))
+    assert replace(message.vitals, movement=None) == expected
 
 
 def test_markers_of_a_beat_are_no_part_of_the_wave():

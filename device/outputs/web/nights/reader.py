@@ -18,7 +18,7 @@ from device.field.night.figures import cached_figures
 from device.field.night.stored import Rows, StoredSource, with_averages
 from device.field.night.summary import METHODS, figures_of, summarise
 from device.monitor.controls import Note
-from device.outputs.web.trend import trend
+from device.outputs.web.trend import VITALS, trend
 from device.store.archive import Archive
 from device.store.place import SERVICE_USER
 from ui.readings import Readings
@@ -193,7 +193,8 @@ def _trend(night: Readings, from_s: int, to_s: int) -> dict[str, Any]:
         for mark in night.marks
         if mark.start_s <= to_s and not (mark.kind == "event" and "desaturation" in mark.name)
     ]
-    found = trend(from_s, {name: values[shown] for name, values in night.vitals.items()}, marks)
+    moved = ["movement"] * bool(np.isfinite(night.column("movement")).any())
+    found = trend(from_s, {name: night.column(name)[shown] for name in (*VITALS, *moved)}, marks)
     notes = [m for m in marks if m.kind == "note" and m.start_s >= from_s]
     # However many alarms came later, a note stays in the list.
     listed = [mark for mark in found["marks"] if mark["kind"] != "note"]
