@@ -150,7 +150,7 @@ def test_every_topic_is_in_the_reference():
 
 
 def test_the_reference_has_exactly_the_public_routes():
-    routes = Routes(Run("bed", "", "mock"), Guard(WebSettings("80"), 80), print, None, float)
+    routes = Routes(Run("bed", "", "mock"), Guard(WebSettings("80"), 80), print, None, None, float)
     served = {f"{x.method} {x.resource.canonical}" for x in routes.application().router.routes()}
     listed = {span for span in reference("reference/http") if "/api/" in span}
     assert listed == {route for route in served if "/api/" in route and "HEAD" not in route}

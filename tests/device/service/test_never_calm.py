@@ -71,7 +71,7 @@ def check_danger(story, seen):
             node_danger_s, before = 0, None
             worn &= story.disk == errno.EROFS
 
-        if update and update.seq == 1 and spell.mishap in ("crash", "stop"):
+        if update and update.seq == 1 and all(s.mishap != RESTARTS[2] for s in story.spells):
             assert update.alarms.watching or not was_armed, t
         if update:
             was_armed = update.alarms.watching
