@@ -14,7 +14,7 @@ import msgspec
 from device.config import Config
 from device.config.alarms import AlarmSettings
 from device.config.setup import Setup
-from device.errors import BadInput
+from device.errors import BadInput, RunFailure
 from device.files import ReadOptions, open_recording
 from device.files.curves import load_curve
 from device.monitor.controls import Control, SetLimits
@@ -23,7 +23,7 @@ from device.monitor.update import Source
 from device.service.retry import AwaitedSource
 from device.sources.bluetooth import open_reference
 from device.sources.movement import with_movement
-from device.sources.oximeter import OtherOximeter, StoredOximeter
+from device.sources.oximeter import OtherOximeter
 from device.sources.replay import Replay
 from device.sources.rig import parse_mock
 from device.sources.sensor import open_sensor
@@ -91,7 +91,11 @@ def awaited_input(config: Config, mock: str | None, speed: float | None) -> Inpu
     except BadInput:
         curve, source = Settings().curve, AwaitedSource(end_once_calibrated, speed)
     settings = Setup.configured(config, polarity, curve).settings
-    reference = open_reference(config.sensor, emulated, keep_going=True)
+    try:
+        reference = open_reference(config.sensor, emulated)
+    except (BadInput, RunFailure) as error:
+        reference = None
+        log.warning("monitoring goes on without the reference: %s", error)
     return Input(_kind(mock), source, speed, settings, config.alarms, reference=reference)
 
 
@@ -119,8 +123,7 @@ def _stored(archive: Archive, recording: str, speed: float | None, curve: Curve 
     blocks, script = archive.blocks(found.id), archive.controls(found.id)
     if device := archive.setup(recording).get("device"):
         seconds = (Measured(device, _reading(stored)) for stored in archive.readings(found.id))
-        replay = StoredOximeter(seconds, speed)
-        return Input("replay", replay, speed, setup.settings, setup.alarms, script)
+        return Input("replay", Replay(seconds, speed), speed, setup.settings, setup.alarms, script)
     first = next(blocks, None)
     if first is None:
         raise BadInput(

@@ -3,19 +3,18 @@
 import contextlib
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import NoReturn
+from dataclasses import replace
 
 from device.config.sensor import SensorSettings
 from device.errors import BadInput, RunFailure, require_extra
 from device.sources.oximeter import OtherOximeter
 from device.sources.printed import PrintedReadings
 from device.sources.rig import Mock
-from drivers.clock import Clock, SystemClock, VirtualClock
+from drivers.clock import SystemClock, VirtualClock
 from drivers.errors import DriverError
 from drivers.mock.finger import Finger
 from drivers.mock.oximeters import EMULATORS, MockRadio, Ring
-from drivers.mock.scene import Fault, Injection
+from drivers.mock.scene import Fault
 from drivers.oximeters.link import BluetoothLink, Several
 from drivers.oximeters.ring_files import stored_nights
 from drivers.serial_port import SerialPort
@@ -23,23 +22,6 @@ from drivers.serial_port import SerialPort
 # macOS hides an address behind a UUID.
 _ADDRESS = re.compile(r"(?i)[0-9a-f]{2}(:[0-9a-f]{2}){5}|[0-9a-f]{8}(-[0-9a-f]{4}){4}[0-9a-f]{8}")
 _TRIES = 3
-
-
-@dataclass
-class _Unusable:
-    """To the service, a reference that is wrongly set up is a problem and not the end."""
-
-    problem: str
-    name: str = "Reference"
-    wave_hz: int = 0
-
-    def open(self) -> NoReturn:
-        raise DriverError(self.problem)
-
-    def close(self) -> None:
-        """It never opens."""
-
-    read, interrupt = open, close
 
 
 def make_link(address: str | None, mock: Mock | None, start_s: float = 0.0) -> BluetoothLink:
@@ -85,27 +67,17 @@ def open_bluetooth(
     return OtherOximeter(link, link.clock, speed, is_open=not patient)
 
 
-def open_reference(
-    sensor: SensorSettings, mock: Mock | None, keep_going: bool = False
-) -> OtherOximeter | None:
+def open_reference(sensor: SensorSettings, mock: Mock | None) -> OtherOximeter | None:
     """It is never waited for. An emulated one has none of the sensor's faults."""
     if not (where := sensor.reference):
         return None
-    speed = None if mock else 1.0
     if mock:
-        own = [i for i in mock.injections if i.fault is Fault.NO_REFERENCE]
-        away = tuple(Injection(Fault.UNPLUGGED, i.start_s, i.end_s) for i in own)
-        mock = Mock(mock.scenario, away)
+        own = (i for i in mock.injections if i.fault is Fault.NO_REFERENCE)
+        mock = Mock(mock.scenario, tuple(replace(i, fault=Fault.UNPLUGGED) for i in own))
     elif where.startswith("/"):
-        clock: Clock = SystemClock()
-        board = PrintedReadings(where, lambda: SerialPort(where, sensor.baud), clock)
-        return OtherOximeter(board, clock)
-    try:
-        return open_bluetooth(None if where == "bluetooth" else where, mock, speed, patient=True)
-    except (BadInput, RunFailure) as error:
-        if not keep_going:
-            raise
-        return OtherOximeter(_Unusable(str(error)), VirtualClock())
+        board = PrintedReadings(where, lambda: SerialPort(where, sensor.baud), SystemClock())
+        return OtherOximeter(board, SystemClock())
+    return open_bluetooth(None if where == "bluetooth" else where, mock, None if mock else 1, True)
 
 
 def ring_nights(address: str | None) -> Iterator[tuple[str, bytes]]:

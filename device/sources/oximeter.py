@@ -4,8 +4,7 @@ import itertools
 import math
 import threading
 from collections import deque
-from collections.abc import Iterable, Iterator
-from typing import TypeVar
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -21,8 +20,6 @@ FRESH_S = 1.9
 PATIENCE_S = 10.0  # then a silent link is made afresh
 BATTERY_S = 60.0  # a level that wavers on the limit stays low
 _MOST_SAMPLES = 1000
-
-Second = TypeVar("Second")
 
 
 class OtherOximeter:
@@ -43,7 +40,11 @@ class OtherOximeter:
             self._worker.start()
 
     def blocks(self) -> Iterator[Measured]:
-        for _ in paced(itertools.count(), self._speed):
+        clock = SystemClock()
+        began_s = clock.now_s()
+        for count in itertools.count(1):
+            if self._speed:
+                clock.sleep(began_s + count / self._speed - clock.now_s())
             yield self.next_second()
 
     def next_second(self) -> Measured:
@@ -126,28 +127,3 @@ class OtherOximeter:
         self._level = before + 0.2 * (samples.mean() - before)
         wave = np.interp(np.arange(RATE_HZ) * count / RATE_HZ, np.arange(count), samples)
         return np.asarray(wave - np.linspace(before, self._level, RATE_HZ))
-
-
-class StoredOximeter:
-    """A replay. Another oximeter's wave is not stored, so only its numbers come back."""
-
-    def __init__(self, seconds: Iterable[Measured], speed: float | None) -> None:
-        self._seconds, self._speed = seconds, speed
-
-    def blocks(self) -> Iterator[Measured]:
-        return paced(self._seconds, self._speed)
-
-    def relevel(self) -> None:
-        """What is recorded cannot be levelled again."""
-
-    def close(self) -> None:
-        """The store closes with its iterator."""
-
-
-def paced(seconds: Iterable[Second], speed: float | None) -> Iterator[Second]:
-    clock = SystemClock()
-    began_s = clock.now_s()
-    for count, second in enumerate(seconds, 1):
-        if speed:
-            clock.sleep(began_s + count / speed - clock.now_s())
-        yield second

@@ -86,6 +86,16 @@ def test_the_unit_keeps_going():
     assert "/oxipi run --keep-going " in (SYSTEMD / "oxipi.service").read_text()
 
 
+def test_the_sandbox_lets_bluetooth_through():
+    lines = (SYSTEMD / "oxipi.service").read_text().splitlines()
+    unit = dict(line.split("=", 1) for line in lines if "=" in line and line[0] != "#")
+    assert "AF_UNIX" in unit["RestrictAddressFamilies"].split()
+    assert not unit.keys() & {"PrivateUsers", "DynamicUser", "InaccessiblePaths", "PrivateNetwork"}
+    # systemd refuses to start a service with a group that does not exist.
+    groups, users = unit["SupplementaryGroups"].split(), (SYSTEMD / "oxipi.sysusers").read_text()
+    assert "bluetooth" in groups and all(f"m oxipi {group}\n" in users for group in groups)
+
+
 def test_shellcheck_passes_the_script():
     assert run(need_program("shellcheck"), *SYSTEMD.rglob("*.sh")).stdout == ""
 

@@ -1,5 +1,6 @@
 """Another oximeter as the sensor and as the reference, emulated on a virtual clock."""
 
+import contextlib
 import json
 import tomllib
 from pathlib import Path
@@ -7,7 +8,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from device.config import load_config
 from device.config.sensor import SensorSettings
+from device.service.inputs import awaited_input
 from device.sources.bluetooth import make_link, open_bluetooth
 from device.sources.oximeter import OtherOximeter
 from device.sources.printed import reading_in
@@ -158,6 +161,14 @@ def test_a_reference_is_no_part_of_any_alarm_or_reading(command):
 def test_mistakes_are_named(command, arguments, words):
     result = command("run", *arguments)
     assert result.status == 2 and words in result.err
+
+
+def test_the_service_goes_on_without_a_reference_that_is_wrongly_given():
+    config = load_config(
+        None, {"sensor": {"address": Ring.address, "kind": "bluetooth", "reference": "clip"}}
+    )
+    with contextlib.closing((watched := awaited_input(config, None, 1.0)).source):
+        assert watched.reference is None
 
 
 def test_setup_remembers_it_and_the_doctor_checks_it(command):
