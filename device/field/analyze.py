@@ -137,7 +137,8 @@ def csv_line(reading: Reading, alarms: AlarmView) -> str:
         value = getattr(reading, name)
         cells.append("" if value is None else format(value, form))
     events = "|".join([event.kind for event in reading.events])
-    return ",".join([*cells, reading.status, "|".join(alarms.names), events]) + "\n"
+    cells[-1:-1] = reading.status, "|".join(alarms.names), events
+    return ",".join(cells) + "\n"
 
 
 def plan(paths: Sequence[Path], options: ReadOptions, out_dir: Path | None) -> list[Job]:

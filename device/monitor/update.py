@@ -26,13 +26,15 @@ COLUMNS = (
     "status",
     "alarms",
     "events",
+    "spo2_quality",
 )
 DECIMALS = {"spo2": 1, "pulse_bpm": 1, "resp_bpm": 1, "pi": 2, "ratio": 3, "quality": 2}
+DECIMALS["spo2_quality"] = 2
 
 
 def row(reading: Reading, alarms: AlarmView) -> dict[str, Any]:
     """The values of COLUMNS, rounded as they are published."""
-    values: dict[str, Any] = {"t": reading.t}
+    values: dict[str, Any] = dict.fromkeys(COLUMNS) | {"t": reading.t}
     for name, decimals in DECIMALS.items():
         value = getattr(reading, name)
         values[name] = None if value is None else round(float(value), decimals)

@@ -10,7 +10,8 @@ from device.files.safe import spreadsheet_text
 from device.monitor.update import COLUMNS, DECIMALS
 from ui.report.words import printable
 
-_FIELDS = (*COLUMNS, "time", "source", "notes")
+# A later column goes at the end, so that no earlier one moves.
+_FIELDS = (*COLUMNS[:10], "time", "source", "notes", *COLUMNS[10:])
 
 
 def csv_lines(seconds: Iterable[Second]) -> Iterator[bytes]:

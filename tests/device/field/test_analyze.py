@@ -14,7 +14,7 @@ from drivers.mock.scenarios import Scenario
 from tests.device.files.support import lines, save, save_light
 from tests.programs import OXIPI
 
-HEADER = "t,spo2,pulse_bpm,resp_bpm,pi,ratio,quality,status,alarms,events"
+HEADER = "t,spo2,pulse_bpm,resp_bpm,pi,ratio,quality,status,alarms,events,spo2_quality"
 STEADY = np.round(record(Scenario(), 30))
 
 

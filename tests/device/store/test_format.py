@@ -44,6 +44,7 @@ def test_format_1_opens_whole(old):
     assert readings[1] == {
         **{"t": 2, "spo2": 97.0, "pulse_bpm": 60.2, "resp_bpm": 15.0, "pi": 2.1, "ratio": 0.52},
         **{"quality": 0.9, "status": "ok", "alarms": ["spo2_low"], "events": [], "node": "bed"},
+        "spo2_quality": None,
         **{"recording": "aaaa1111", "seq": 2, "time": "2026-01-01T00:00:02.000Z"},
         **{"source": "mock", "v": 1},
     }
