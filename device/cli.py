@@ -10,7 +10,19 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
-from device.commands import config, demo, doctor, note, push_test, recordings, run, setup, watch
+from device.commands import (
+    config,
+    demo,
+    doctor,
+    history,
+    note,
+    people,
+    push_test,
+    recordings,
+    run,
+    setup,
+    watch,
+)
 from device.commands.field import (
     analyze,
     calibrate,
@@ -40,6 +52,9 @@ for _command in (
     watch.watch,
     push_test.push_test,
     note.note,
+    history.history,
+    history.check,
+    history.sheet,
     analyze.analyze,
     inspect.inspect,
     nights.nights,
@@ -49,6 +64,9 @@ for _command in (
     calibrate.calibrate,
 ):
     app.command()(_command)
+app.command("import")(history.import_files)
+app.add_typer(people.people, name="people")
+app.add_typer(people.session, name="session")
 app.add_typer(recordings.recordings, name="recordings")
 app.add_typer(study.study, name="study")
 app.add_typer(classify.classify, name="classify")

@@ -50,6 +50,7 @@ class About:
     averaging_s: float | None = None  # of the SpO2 that was shown
     paths: tuple[Path, ...] = ()  # what it was read from, which no output may replace
     timing: Timing = Timing()
+    person: str = ""
 
     @property
     def path(self) -> Path:

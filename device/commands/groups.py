@@ -12,6 +12,7 @@ from device.commands import options
 if TYPE_CHECKING:
     from device.field.night.load import Request
     from device.files import ReadOptions
+    from device.store.archive import Archive
 
 Command = Callable[..., Any]
 
@@ -54,7 +55,24 @@ def read_options(
 
 with_reading = group("reading", read_options)
 
-RECORDING_HELP = "A file; a night, as last-night, a date or its id; or a recording's id or latest."
+
+def find_archive(data_dir: options.DataDir = None, config: options.ConfigFile = None) -> "Archive":
+    from device.store.place import find_store
+
+    return find_store(data_dir, config)
+
+
+def new_archive(data_dir: options.DataDir = None, config: options.ConfigFile = None) -> "Archive":
+    from device.store.place import find_store
+
+    return find_store(data_dir, config, create=True)
+
+
+with_archive, with_new_archive = group("archive", find_archive), group("archive", new_archive)
+
+RECORDING_HELP = (
+    "A file; last-night, a night's date or a session's id; or a recording's id or latest."
+)
 Recording = Annotated[str, Argument(metavar="RECORDING", help=RECORDING_HELP)]
 Start = Annotated[
     str | None,
@@ -78,6 +96,7 @@ RefTime = Annotated[
 @with_reading
 def night_request(
     data_dir: options.DataDir = None,
+    person: options.Person = None,
     from_time: From = None,
     to_time: To = None,
     start: Start = None,
@@ -93,7 +112,9 @@ def night_request(
     from device.files.readings.columns import Columns
 
     columns = Columns(ref_time, ref_spo2, ref_pulse)
-    return Request(reading, calibration, config, data_dir, start, from_time, to_time, columns)
+    return Request(
+        reading, calibration, config, data_dir, start, from_time, to_time, columns, person
+    )
 
 
 with_request = group("request", night_request)

@@ -73,6 +73,7 @@ Baud = Annotated[
 DataDir = Annotated[
     Path | None, Option("--data-dir", metavar="DIR", help="The folder of the store.")
 ]
+Person = Annotated[str | None, Option("--person", metavar="NAME", help="Whose readings these are.")]
 
 # Of `compare` and `calibrate`.
 RefTime = Annotated[

@@ -27,6 +27,7 @@ def _limits(*values: float | None) -> Limits:
 PRESETS = {
     "adult": _limits(90, None, 50, 120, 6, 30),
     "sleep": _limits(90, None, 40, 120, 6, 30),
+    "copd": _limits(88, None, 50, 120, 6, 30),
     "child": _limits(90, None, 65, 150, 10, 45),
     "infant": _limits(90, None, 90, 190, 15, 65),
 }
@@ -43,7 +44,8 @@ class AlarmSettings(Section, frozen=True):
     """Alarm limits. A limit that is set here takes the place of the preset's."""
 
     preset: Annotated[
-        Literal["adult", "sleep", "child", "infant"], Meta(description="The limits to start from.")
+        Literal["adult", "sleep", "copd", "child", "infant"],
+        Meta(description="The limits to start from."),
     ] = "adult"
     spo2_low: Annotated[Limit, _limit("Alarm under this SpO2", 90)] = None
     spo2_high: Annotated[Limit, _limit("Alarm over this SpO2", 100)] = None

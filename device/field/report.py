@@ -4,13 +4,13 @@ import logging
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import date, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from device.errors import BadInput
-from device.field.night.catalog import Stored, list_nights
-from device.field.night.figures import as_json, dips_as_json, entry_for, entry_of
+from device.field.night.catalog import Catalog, Stored
+from device.field.night.figures import as_json, dips_as_json, entry_for, entry_of, keep
 from device.field.night.load import Request, Selection, refuse_recomputing, select
 from device.field.night.source import MAX_DAYS
 from device.field.night.stored import StoredSource, store_files
@@ -20,6 +20,7 @@ from device.files.safe import atomic_write, printable, refuse_overwrite
 from device.store.archive import LATEST, Archive
 from device.store.place import find_store
 from ui.report import words
+from ui.report.compare import grouped
 from ui.report.night import Entry
 
 if TYPE_CHECKING:
@@ -32,9 +33,11 @@ _ENDINGS = (".html", ".htm", ".pdf")
 
 
 @dataclass(frozen=True)
-class _Target:
+class Target:
     paths: Sequence[Path]
     by_default: bool  # without a path, one named after the recording
+    split: date | None = None  # the first night of the later group
+    tag: str | None = None  # or what marks that group's nights
 
     def checked(self, name: str, inputs: Iterable[Path]) -> Sequence[Path]:
         paths = self.paths or [Path(f"{name}-report.html")] * self.by_default
@@ -44,11 +47,12 @@ class _Target:
 
 
 def write_report(
-    names: Sequence[str], request: Request, paths: Sequence[Path], by_default: bool
+    names: Sequence[str], request: Request, target: Target
 ) -> tuple[dict[str, Any], str]:
     """Give the figures for JSON, and the main ones as text if a report was written."""
-    check_endings(paths)
-    target = _Target(paths, by_default)
+    check_endings(target.paths)
+    if target.split and target.tag:
+        raise BadInput("--split and --tag each make two groups; give one of them")
     if list(names) == [ALL_NIGHTS] and not Path(ALL_NIGHTS).is_file():
         return _whole_store(request, target)
     selections = [select(name, request) for name in dict.fromkeys(names)]
@@ -57,16 +61,24 @@ def write_report(
             raise BadInput("--start dates one file; leave it out for several")
         paths = target.checked(ALL_NIGHTS, [path for each in selections for path in each.inputs])
         nights = (selection.night(for_dips=True) for selection in selections)
-        return _many([entry_for(night, summarise(night)) for night in nights], paths)
+        entries = [entry_for(night, summarise(night)) for night in nights]
+        if all(entry.start for entry in entries):
+            entries.sort(key=lambda entry: entry.start or 0)
+        return _many(entries, paths, target)
     [selection] = selections
     paths = target.checked(selection.source.about.name, selection.inputs)
     if entries := _nights_of_a_long_recording(selection):
-        return _many(entries, paths)
+        return _many(entries, paths, target)
+    if target.split or target.tag:
+        raise BadInput("--split and --tag compare nights; give several, or `nights` for all")
     night = selection.night(for_dips=True)
     summary = summarise(night)
+    entry, source = entry_for(night, summary), selection.source
+    if isinstance(source, StoredSource) and night.duration_s == source.stored.end_s:
+        keep(source.archive, source.stored, entry.figures)
     if not summary.usable_s and names[0] == LATEST:
         log.warning("the newest recording has no readings; last-night names the last wearing")
-    figures = as_json(entry_for(night, summary)) | {"desaturations": dips_as_json(summary)}
+    figures = as_json(entry) | {"desaturations": dips_as_json(summary)}
     if not paths:
         return figures, ""
     from ui.report.content import compose
@@ -78,7 +90,7 @@ def stored_nights(request: Request) -> tuple[Archive, list[Stored]]:
     """Those that `nights` means: all that reach into the time from `--from` to `--to`."""
     refuse_recomputing(request)
     archive = find_store(request.data_dir, request.config)
-    if nights := list_nights(archive):
+    if nights := Catalog(archive, request.person).nights():
         origin = min(night.origin for night in nights)
         end_s = round((max(night.end for night in nights) - origin).total_seconds())
         from_s, to_s = span_s(request.from_time, request.to_time, origin, end_s)
@@ -89,12 +101,12 @@ def stored_nights(request: Request) -> tuple[Archive, list[Stored]]:
     return archive, nights
 
 
-def _whole_store(request: Request, target: _Target) -> tuple[dict[str, Any], str]:
+def _whole_store(request: Request, target: Target) -> tuple[dict[str, Any], str]:
     archive, nights = stored_nights(request)
     paths = target.checked(ALL_NIGHTS, (*store_files(archive), *filter(None, [request.config])))
     if not (entries := _entries(archive, nights)):
         raise BadInput("the size cap has just removed these nights; see `oxipi nights`")
-    return _many(entries, paths)
+    return _many(entries, paths, target)
 
 
 def _nights_of_a_long_recording(selection: Selection) -> list[Entry]:
@@ -107,7 +119,7 @@ def _nights_of_a_long_recording(selection: Selection) -> list[Entry]:
     [span] = parts
     nights = [
         night
-        for night in list_nights(source.archive)
+        for night in Catalog(source.archive).nights()
         if any(
             part.recording == span.recording and part.last >= span.first and part.first <= span.last
             for part in night.parts
@@ -123,15 +135,20 @@ def _entries(archive: Archive, nights: list[Stored]) -> list[Entry]:
     return [entry for night in nights if (entry := entry_of(archive, night))]
 
 
-def _many(entries: list[Entry], paths: Sequence[Path]) -> tuple[dict[str, Any], str]:
-    if all(entry.start for entry in entries):
-        entries.sort(key=lambda entry: entry.start or 0)
-    figures = {"nights": [as_json(entry) for entry in entries]}
+def _many(
+    entries: list[Entry], paths: Sequence[Path], target: Target
+) -> tuple[dict[str, Any], str]:
+    groups = grouped(entries, target.split, target.tag)
+    if groups and len({entry.person for entry in (*groups.before, *groups.after)}) > 1:
+        raise BadInput("these nights are several people's; give --person")
+    figures = {"nights": [as_json(entry) for entry in entries]} | (
+        groups.as_json() if groups else {}
+    )
     if not paths:
         return figures, ""
     from ui.report.nights import compose_nights
 
-    return figures, save_report(compose_nights(entries, METHODS), paths)
+    return figures, save_report(compose_nights(entries, METHODS, groups), paths)
 
 
 def check_endings(paths: Sequence[Path]) -> None:

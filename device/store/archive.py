@@ -8,7 +8,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -34,7 +34,7 @@ class StoredRecording:
     id: str
     node: str
     source: Source
-    start: datetime  # the wall clock's label on the first reading that is left
+    start: datetime  # when the first reading that is left was made, as in every report
     first_seq: int
     last_seq: int
     readings: int
@@ -228,6 +228,8 @@ class Archive:
     def number(self, db: sqlite3.Connection, recording: str) -> int:
         if recording == LATEST and (newest := _newest(db)):
             return newest
+        if exact := database.scalar(db, "SELECT number FROM recordings WHERE id = ?", recording):
+            return exact
         numbers = dict(db.execute("SELECT id, number FROM recordings"))
         if recording not in numbers and len(recording) >= MIN_PREFIX:
             matches = [whole for whole in numbers if whole.startswith(recording)]
@@ -240,13 +242,14 @@ class Archive:
 
     def _describe(self, db: sqlite3.Connection, number: int) -> StoredRecording | None:
         first = db.execute(
-            "SELECT id, node, source, time, seq FROM recordings JOIN readings ON recording = number"
+            "SELECT id, node, source, seq FROM recordings JOIN readings ON recording = number"
             " WHERE number = ? ORDER BY seq LIMIT 1",
             (number,),
         ).fetchone()
         if first is None:
             return None
-        recording, node, source, time, first_seq = first
+        recording, node, source, first_seq = first
+        start_s = sessions.origin_s(db, number, source, first_seq) + first_seq
         count = "SELECT count(*) FROM readings WHERE delivered = ? AND recording = ?"
         undelivered = database.scalar(db, count, False, number)
         raw = "SELECT sum(last_seq - first_seq + 1) FROM raw WHERE recording = ?"
@@ -254,7 +257,7 @@ class Archive:
             id=recording,
             node=node,
             source=source,
-            start=datetime.fromisoformat(time),
+            start=datetime.fromtimestamp(start_s, UTC),
             first_seq=first_seq,
             last_seq=_last_seq(db, number),
             readings=undelivered + database.scalar(db, count, True, number),
@@ -298,9 +301,8 @@ class Archive:
                 yield db
 
     def _connect(self) -> AbstractContextManager[sqlite3.Connection]:
-        if os.access(self.path.parent, os.W_OK) or Path(f"{self.path}-wal").exists():
+        if os.access(self.path.parent, os.W_OK) and os.access(self.path, os.W_OK):
             return closing(database.connect(self.path))
-        # On a read-only card SQLite cannot make its log, and with no log there is no writer.
         self._read_only = self._read_only or database.connect_read_only(self.path)
         self._read_only.rollback()
         return nullcontext(self._read_only)

@@ -12,6 +12,8 @@ from typing import Any
 from device.store import database
 
 FILE_NAME = "nights.cache"
+# A night is counted in stretches of this length.
+STRETCH_S = 600
 
 _TABLE = (
     "CREATE TABLE IF NOT EXISTS entries (recording TEXT, kind TEXT, seq INTEGER, value BLOB,"
@@ -42,15 +44,15 @@ class Cache:
         if self._ask(statement, (*key, value)) is None:
             self._unkept[key] = value
 
-    def keep_only(self, first_seqs: dict[str, int], margin_s: int) -> None:
+    def keep_only(self, first_seqs: dict[str, int]) -> None:
         """Forget what the size cap has taken from the store."""
-        oldest = "SELECT recording, min(seq) FROM entries WHERE seq > 0 GROUP BY recording"
-        for recording, seq in self._ask(oldest) or ():
-            if recording not in first_seqs:
-                self.forget([recording])
-            elif seq < (kept := first_seqs[recording] - margin_s):
-                statement = "DELETE FROM entries WHERE recording = ? AND seq BETWEEN 1 AND ?"
-                self._ask(statement, (recording, kept))
+        for (recording,) in self._ask("SELECT DISTINCT recording FROM entries") or ():
+            self.forget_seconds(recording, 0, first_seqs.get(recording, 2**62) - 2 * STRETCH_S)
+
+    def forget_seconds(self, recording: str, first: int, last: int) -> None:
+        """Overwrite what was worked out from them, which may have begun some minutes earlier."""
+        statement = "DELETE FROM entries WHERE recording = ? AND seq BETWEEN ? AND ?"
+        self._ask(statement, (recording, first - STRETCH_S + 1, last))
 
     def forget(self, recordings: Collection[str]) -> None:
         """Overwrite all that was worked out from them."""

@@ -125,8 +125,10 @@ def connect(path: Path) -> sqlite3.Connection:
 
 
 def connect_read_only(path: Path) -> sqlite3.Connection:
-    """Open a file that nobody can write. What it would gain lives as long as the connection."""
-    uri = f"{path.absolute().as_uri()}?immutable=1"
+    """Open a file that we cannot write. What it would gain lives as long as the connection."""
+    # On a read-only card SQLite cannot make its log, and with no log there is no writer.
+    mode = "mode=ro" if Path(f"{path}-wal").exists() else "immutable=1"
+    uri = f"{path.absolute().as_uri()}?{mode}"
     db = sqlite3.connect(uri, isolation_level=None, uri=True, check_same_thread=False)
     old = version(db, path) == 1
     db.execute("PRAGMA temp_store = MEMORY")

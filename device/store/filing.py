@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import pairwise
+from pathlib import Path
 
 from device.store import sessions
 from device.store.archive import Archive
@@ -23,6 +24,7 @@ from device.store.wearings import CHECK_S, OUT_S, SWAP_S, wearings
 # A Pi without a battery starts again from the time that it last saved, which it does each hour.
 _CLOCK_BEHIND_S = 3600
 _CLOCK_STEP_S = 10
+_EVER = 2**62
 # A lie-in stays with its night. A wearing that goes on for this long after noon is cut at noon.
 _PAST_NOON_S = 6 * 3600
 # A night ends as one wearing after another is filed, so these are the only ones that can go on.
@@ -67,6 +69,13 @@ def file_readings(archive: Archive, within_s: float = math.inf) -> None:
             if name not in running:
                 with transaction(db):
                     sessions.move_end(db, session, head)
+
+
+def chosen_now(db: sqlite3.Connection, data_dir: Path) -> set[str | None]:
+    """The people whom the running monitors are measuring."""
+    number = "SELECT number FROM recordings WHERE id = ?"
+    running = running_recordings(data_dir)
+    return {_chosen(db, scalar(db, number, name), _EVER, "person") for name in running}
 
 
 def gather(db: sqlite3.Connection, session: int) -> int:
@@ -120,7 +129,7 @@ def _file(db: sqlite3.Connection, run: _Run, done: int, head: int, deadline: flo
 def _date_anew(db: sqlite3.Connection, run: _Run) -> None:
     """The clock has been set, which may move the run's wearings to other nights."""
     moved = set()
-    for session, span in sessions.spans_within(db, run.number, 0, 2**62):
+    for session, span in sessions.spans_within(db, run.number, 0, _EVER):
         old = sessions.get(db, session)
         if old.kind == "night" and old.spans[0].number != run.number:
             session = sessions.split(db, old, span.start_s)

@@ -12,11 +12,11 @@ _MAX_PLACES = 5
 
 
 def recordings_table(recordings: Sequence[StoredRecording]) -> str:
-    headings = ("ID", "START (UTC)", "READINGS", "LENGTH", "RAW", "UNSENT", "NODE", "SOURCE", "")
+    headings = ("ID", "START", "READINGS", "LENGTH", "RAW", "UNSENT", "NODE", "SOURCE", "")
     rows = [
         (
             found.id,
-            f"{found.start:%Y-%m-%d %H:%M:%S}",
+            f"{(found.start - timedelta(seconds=1)).astimezone():%Y-%m-%d %H:%M:%S %Z}",
             str(found.readings),
             _duration(found.last_seq - found.first_seq + 1),
             "all" if found.raw_s == found.last_seq else _duration(found.raw_s),

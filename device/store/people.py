@@ -21,3 +21,13 @@ def enrol(db: sqlite3.Connection, name: str, limits: Mapping[str, float | None] 
         merged = json.dumps({**known.get(name, {}), **limits})
         db.execute("INSERT OR REPLACE INTO people VALUES (?, ?)", (name, merged))
     return name
+
+
+def forget(db: sqlite3.Connection, name: str) -> None:
+    """Remove the name, from the journal too."""
+    db.execute("DELETE FROM people WHERE name = ?", (name,))
+    db.execute(
+        "UPDATE journal SET data = json_set(data, '$.name', '', '$.limits', json('{}'))"
+        " WHERE kind = 'person' AND json_extract(data, '$.name') = ?",
+        (name,),
+    )

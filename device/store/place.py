@@ -16,12 +16,19 @@ SERVICE_STORE = Path("/var/lib/oxipi")
 SERVICE_USER = "oxipi"
 
 
-def find_store(data_dir: Path | str | None, config: Path | None, missing: str = "") -> Archive:
-    """The one that is named, else the installed service's. `missing` says what was looked for."""
+def find_store(
+    data_dir: Path | str | None, config: Path | None, missing: str = "", create: bool = False
+) -> Archive:
+    """The one that is named, else the installed service's. `missing` says what was looked for.
+
+    With `create`, a folder that is named need not exist yet.
+    """
     folder = Path(named) if (named := named_store(data_dir, config)) else _service_store()
     try:
         folder.stat()
     except OSError as error:
+        if named and create and isinstance(error, FileNotFoundError):
+            return Archive(folder)
         if not named and not isinstance(error, PermissionError):
             cause = missing or "no store is named, and no service is installed"
             raise BadInput(f"{cause}; give --data-dir, or a --config with store.data_dir") from None

@@ -59,6 +59,10 @@ class Session:
     spans: list[Span]  # in order of time
 
     @property
+    def name(self) -> str:
+        return f"s{self.id}"
+
+    @property
     def start(self) -> datetime:
         return datetime.fromtimestamp(self.start_s, UTC)
 

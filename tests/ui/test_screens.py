@@ -60,7 +60,7 @@ def test_every_alarm_and_status_fits_the_top_line_with_all_its_marks(source):
 def test_every_screen_fits_its_widest_contents():
     readings = [WIDEST, Reading(1, Status.NO_FINGER), Reading(1, Status.OK, 0, 25, 4)]
     trends = [(), [np.nan] * 50, [100.0], np.linspace(0, 100, 3600)]
-    limits = [*list(PRESETS.values())[1:], dict.fromkeys(PRESETS["adult"], 188.888)]
+    limits = [*list(PRESETS.values())[-3:], dict.fromkeys(PRESETS["adult"], 188.888)]
     edits = [Page("limits", name, edit, 220) for name in PRESETS["adult"] for edit in (False, True)]
     for page, reading, (trend, limit) in product(
         PAGES + edits, readings, zip(trends, limits, strict=True)

@@ -11,8 +11,6 @@ from ui.report import charts, words
 from ui.report.night import Summary
 from ui.report.parts import Report, Section, Table
 
-FOOTER = "Made by oxipi, which is not a medical device. This report is not a diagnosis."
-
 _MAX_LISTED = 30
 # In a shorter recording the trend itself shows each dip.
 _STRIPS_FROM_S = 5400
@@ -50,13 +48,13 @@ def compose(night: Readings, summary: Summary, methods: dict[str, str]) -> Repor
     sections.append(method_section(methods | night.about.settings))
     return Report(
         title="Oximetry report",
-        name=words.printable(" · ".join(filter(None, (night.about.node, night.about.name)))),
+        name=words.printable(night.about.person or night.about.node or night.about.name),
         when=words.period(night),
         badge=words.SOURCE_BADGES.get(night.about.source, ""),
         caution=night.caution and f"Caution: {night.caution}.",
         headlines=words.headlines(night, summary),
         sections=sections,
-        footer=FOOTER,
+        footer=words.FOOTER,
     )
 
 
@@ -79,12 +77,12 @@ def _spot_checks(checks: Readings, summary: Summary) -> Report:
     table = Table(("Time", *(words.VITALS[vital] for vital in summary.spreads)), rows)
     sections = [Section("Checks", "Each counts for its own moment alone.", tables=(table,))]
     name, when = words.printable(checks.about.name), words.period(checks)
-    return Report("Spot checks", name, when, "", "", headlines, sections, FOOTER)
+    return Report("Spot checks", name, when, "", "", headlines, sections, words.FOOTER)
 
 
 def method_section(methods: dict[str, str]) -> Section:
     rows: list[tuple[str, ...]] = [(name, words.printable(text)) for name, text in methods.items()]
-    return Section("Method", tables=(Table(("", ""), rows, (1, 5), text_columns=2),))
+    return Section("What the figures mean", tables=(Table(("", ""), rows, (1, 5), text_columns=2),))
 
 
 def _spreads(night: Readings, summary: Summary) -> Table:

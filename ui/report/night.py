@@ -66,3 +66,5 @@ class Entry:
     source: str
     start: datetime | None
     figures: Figures
+    person: str = ""
+    tags: tuple[str, ...] = ()

@@ -1,8 +1,7 @@
 """The report of many nights: how the main figures go from one to the next."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from datetime import date
 from statistics import median
 
@@ -11,47 +10,27 @@ from matplotlib.ticker import MaxNLocator
 
 from ui.plots import style
 from ui.report import table, words
-from ui.report.content import FOOTER, method_section
-from ui.report.night import Entry, Figures
+from ui.report.compare import MEASURES, Groups, Measure, trend, values_of
+from ui.report.content import method_section
+from ui.report.night import Entry
 from ui.report.parts import WIDTH_IN, Area, Chart, Report, Section, Table
 
 _LEFT_IN, _RIGHT_IN, _TITLE_IN, _LANE_IN, _AXIS_IN = 0.5, 0.3, 0.3, 0.72, 0.3
-# Figures from a spot check say nothing beside those of a night.
-_DRAWN_FROM_S = 3600
-_MIXED = "Caution: these figures mix several monitors. For one person, give those nights by id."
+_MIXED = "Caution: these figures mix several people or monitors. For one person, give --person."
+_COLOURS = (style.SPO2, style.ALARM, style.SPO2, style.PULSE, style.EVENT, style.PULSE)
 
 
-@dataclass(frozen=True)
-class _Lane:
-    name: str
-    unit: str
-    colour: str
-    value: Callable[[Figures], float | None]
-    least: tuple[float, float]  # the range that is always shown; bars if it begins at 0
-
-
-_LANES = (
-    _Lane("ODI 3 %", "/h", style.SPO2, lambda f: f.odi_3, (0, 5)),
-    _Lane(
-        "Time under 90 %", "min", style.ALARM, lambda f: f.under_90_s and f.under_90_s / 60, (0, 5)
-    ),
-    _Lane("Lowest SpO₂", "%", style.SPO2, lambda f: f.lowest_spo2, (85, 95)),
-    _Lane(words.BURDEN, "%·min/h", style.EVENT, lambda f: f.hypoxic_burden, (0, 10)),
-    _Lane("Mean pulse", "/min", style.PULSE, lambda f: f.mean_pulse_bpm, (55, 70)),
-    _Lane("Pulse rises", "/h", style.PULSE, lambda f: f.pulse_rises_per_hour, (0, 10)),
-)
-
-
-def compose_nights(entries: Sequence[Entry], methods: dict[str, str]) -> Report:
-    real = [entry for entry in entries if entry.source != "mock"] or entries
-    long = [entry for entry in real if entry.figures.duration_s >= _DRAWN_FROM_S]
-    drawn = long if len(long) > 1 else real
-    lanes = [lane for lane in _LANES if any(lane.value(e.figures) is not None for e in drawn)]
-    left_out = ["wearings of under an hour"] * (len(drawn) < len(real))
-    left_out += ["simulated nights"] * (len(real) < len(entries))
-    caption = f"{' and '.join(left_out).capitalize()} are only listed." if left_out else ""
-    sections = [Section("Night to night", caption, _chart(drawn, lanes))] if lanes else []
-    widths = (1.3, 0.7, 1.3, 0.7, 0.9, 1.3, 0.75, 0.75, 0.9, 0.7, 0.7)
+def compose_nights(
+    entries: Sequence[Entry], methods: dict[str, str], groups: Groups | None = None
+) -> Report:
+    drawn = trend(entries)
+    lanes = [lane for lane in MEASURES if values_of(lane, drawn)]
+    caption = "Simulated nights are only listed, as are short ones." * (len(drawn) < len(entries))
+    sections = [Section("Night to night", caption, night_chart(drawn, lanes))] if lanes else []
+    if groups:
+        sides = Table(("", *groups.names), groups.rows)
+        sections.insert(0, Section("Side by side", groups.caption, tables=(sides,)))
+    widths = (1.2, 1.2, 1.3, 0.7, 0.9, 1.3, 0.7, 0.7, 0.9, 0.7, 0.7)
     listed = Table(table.HEADS, [table.cells(entry) for entry in entries], widths, text_columns=2)
     caption = "SpO₂ and pulse are means. ODI, burden and pulse rises are per hour."
     if len({entry.figures.short_average_share > 0 for entry in drawn}) > 1:
@@ -61,20 +40,21 @@ def compose_nights(entries: Sequence[Entry], methods: dict[str, str]) -> Report:
         method_section({name: text for name, text in methods.items() if name != "Events"})
     )
     badges = {words.SOURCE_BADGES.get(entry.source, "") for entry in entries}
-    nodes = sorted({entry.node for entry in entries if entry.node})
+    names = sorted({entry.person or entry.node for entry in entries} - {""})
     usable = words.duration(median(entry.figures.usable_s for entry in drawn))
+    mixed = len({entry.person or entry.node for entry in drawn} - {""}) > 1
     return Report(
         title="Oximetry, night to night",
-        name=words.printable(" · ".join((*nodes, words.plural(len(entries), "night")))),
+        name=words.printable(" · ".join((*names, words.plural(len(entries), "night")))),
         when=_dates(entries),
         badge=max(badges) if len(badges) == 1 else f"Partly {max(badges).lower()}",
-        caution=_MIXED if len({entry.node for entry in drawn} - {""}) > 1 else "",
+        caution=_MIXED * mixed,
         headlines=[
             words.Headline("Usable time", usable, detail="median night"),
-            *(_headline(lane, drawn) for lane in lanes),
+            *(_headline(lane, drawn, groups) for lane in lanes),
         ],
         sections=sections,
-        footer=FOOTER,
+        footer=words.FOOTER,
     )
 
 
@@ -86,13 +66,17 @@ def _dates(entries: Sequence[Entry]) -> str:
     return f"{days[0]:%a %d %b %Y} to {days[-1]:%a %d %b %Y}{undated}"
 
 
-def _headline(lane: _Lane, entries: Sequence[Entry]) -> words.Headline:
-    values = [value for entry in entries if (value := lane.value(entry.figures)) is not None]
+def _headline(lane: Measure, entries: Sequence[Entry], groups: Groups | None) -> words.Headline:
+    if groups:  # one median would describe neither group
+        both = (values_of(lane, group) for group in (groups.before, groups.after))
+        before, after = (words.number(median(values) if values else None) for values in both)
+        return words.Headline(lane.name, f"{before} to {after}", "", f"{lane.unit}, the two groups")
+    values = values_of(lane, entries)
     detail = f"median; {min(values):.1f} to {max(values):.1f}"
     return words.Headline(lane.name, f"{median(values):.1f}", lane.unit, detail)
 
 
-def _chart(entries: Sequence[Entry], lanes: Sequence[_Lane]) -> Chart:
+def night_chart(entries: Sequence[Entry], lanes: Sequence[Measure]) -> Chart:
     """By the calendar, so that a night off shows. Without dates, in the order given."""
     days = [words.evening_of(entry.start).toordinal() for entry in entries if entry.start]
     dated = len(days) == len(entries)
@@ -118,17 +102,16 @@ def _chart(entries: Sequence[Entry], lanes: Sequence[_Lane]) -> Chart:
     return Chart(len(lanes) * (_TITLE_IN + _LANE_IN) + _AXIS_IN, draw)
 
 
-def _draw(axes: Axes, lane: _Lane, x: list[float], widths: list[float], y: list[float]) -> None:
+def _draw(axes: Axes, lane: Measure, x: list[float], widths: list[float], y: list[float]) -> None:
+    colour = _COLOURS[MEASURES.index(lane)]
     shown = [*lane.least, *filter(math.isfinite, y)]
     margin = 0.08 * (max(shown) - min(shown))
     if lane.least[0]:
-        axes.plot(x, y, "o", color=lane.colour, markersize=3.5 if len(x) < 60 else 1.8)
+        axes.plot(x, y, "o", color=colour, markersize=3.5 if len(x) < 60 else 1.8)
     else:
         # The edge tells a night with none from a night off.
-        axes.bar(
-            x, y, widths, color=lane.colour, edgecolor=lane.colour, linewidth=0.6, clip_on=False
-        )
+        axes.bar(x, y, widths, color=colour, edgecolor=colour, linewidth=0.6, clip_on=False)
     axes.set_ylim(max(min(shown) - margin, 0), max(shown) + margin)
     axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
     axes.grid(False, axis="x")
-    axes.set_title(f"{lane.name}, {lane.unit}", color=lane.colour, size=8, pad=4)
+    axes.set_title(f"{lane.name}, {lane.unit}", color=colour, size=8, pad=4)

@@ -1,9 +1,10 @@
 """Nights as rows of text, for the terminal and the report."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from ui.report import words
 from ui.report.night import Entry
+from ui.report.words import number
 from ui.words import SOURCE_MARKS, columns
 
 HEADS = (
@@ -16,7 +17,7 @@ def cells(entry: Entry) -> tuple[str, ...]:
     figures, start = entry.figures, entry.start
     return (
         str(words.evening_of(start)) if start else words.printable(entry.name)[:14],
-        f"{start.astimezone():%H:%M}" if start else words.DASH,
+        f"{start.astimezone():%H:%M %Z}" if start else words.DASH,
         words.duration(figures.usable_s),
         *map(number, (figures.mean_spo2, figures.lowest_spo2)),
         words.DASH if figures.under_90_s is None else words.duration(figures.under_90_s),
@@ -32,19 +33,17 @@ def cells(entry: Entry) -> tuple[str, ...]:
     )
 
 
-def number(value: float | None, decimals: int = 1) -> str:
-    return words.DASH if value is None else f"{value:.{decimals}f}"
-
-
-def as_text(entries: Sequence[Entry], ongoing: Sequence[str]) -> str:
-    """`ongoing` names the nights that may not be over."""
+def as_text(entries: Sequence[Entry], states: Mapping[str, str]) -> str:
+    """`states` has a word for some of them, by name: a nap, or one that may not be over."""
     several = len({entry.node for entry in entries}) > 1
     rows = [("ID", *(head.upper() for head in HEADS), "")]
     for entry in entries:
         remarks = (
+            entry.person,
+            *entry.tags,
             entry.node if several else "",
             SOURCE_MARKS.get(entry.source),
-            "ongoing" if entry.name in ongoing else "",
+            states.get(entry.name),
         )
         remark = " ".join(filter(None, remarks))
         rows.append((entry.name, *cells(entry), remark))

@@ -8,8 +8,10 @@ from datetime import date, datetime, timedelta
 from dsp.sleep.dips import AVERAGING_S
 from ui.readings import About, Mark, Readings
 from ui.report.night import Summary
+from ui.words import whole
 
 DASH = "–"
+FOOTER = "Made by oxipi, which is not a medical device. This report is not a diagnosis."
 BURDEN = "Hypoxic burden"
 SOURCE_BADGES = {"mock": "Simulated data", "replay": "Replayed data"}
 VITALS = {
@@ -96,7 +98,7 @@ def reading(night: Readings, index: int) -> str:
     spo2, pulse = night.vitals["spo2"][index], night.vitals["pulse_bpm"][index]
     parts = (
         math.isfinite(spo2) and f"SpO₂ {spo2:.1f} %",
-        math.isfinite(pulse) and f"pulse {pulse:.0f} /min",
+        math.isfinite(pulse) and f"pulse {whole(pulse)} /min",
         night.status[index] != "ok" and in_sentence(night.status[index]),
     )
     return " · ".join(part for part in parts if part)
@@ -109,9 +111,9 @@ def duration(seconds: float) -> str:
     return f"{minutes} min {rest_s:02} s" if minutes else f"{rest_s} s"
 
 
-def share(part: float, whole: float) -> str:
+def share(part: float, total: float) -> str:
     """A percentage that is never rounded to all or nothing."""
-    percent = 100 * part / whole
+    percent = 100 * part / total
     if 0 < percent < 0.1:
         return "< 0.1 %"
     return "> 99.9 %" if 99.9 < percent < 100 else f"{percent:.1f} %"
@@ -138,8 +140,8 @@ def headlines(night: Readings, summary: Summary) -> list[Headline]:
     for vital, name in rates.items():
         if rate := summary.spreads.get(vital):
             shown = share(rate.shown_s, night.duration_s)
-            detail = f"{rate.lowest:.0f} to {rate.highest:.0f}; shown {shown}"
-            found.append(Headline(name, f"{rate.mean:.0f}", "/min", detail))
+            detail = f"{whole(rate.lowest)} to {whole(rate.highest)}; shown {shown}"
+            found.append(Headline(name, str(whole(rate.mean)), "/min", detail))
         else:
             found.append(Headline(name, DASH, detail="not measured"))
     if summary.pulse_rises is not None:
@@ -148,9 +150,23 @@ def headlines(night: Readings, summary: Summary) -> list[Headline]:
     return found
 
 
+def odi(depth: int) -> str:
+    return f"Dips (ODI {depth} %)"
+
+
+def number(value: float | None, decimals: int = 1) -> str:
+    if value is None:
+        return DASH
+    return f"{value:.{decimals}f}" if decimals else str(whole(value))
+
+
+def cut(text: str, length: int) -> str:
+    return printable(text if len(text) <= length else f"{text[: length - 1]}…")
+
+
 def _index(summary: Summary, depth: int) -> Headline:
     count, per_hour = len(summary.desaturations[depth]), summary.per_hour[depth]
-    return _rate(f"ODI {depth} %", per_hour, "/h", plural(count, "desaturation"))
+    return _rate(odi(depth), per_hour, "/h", plural(count, "desaturation"))
 
 
 def _rate(name: str, per_hour: float | None, unit: str, detail: str) -> Headline:

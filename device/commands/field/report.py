@@ -18,8 +18,15 @@ Out = Annotated[
         "--out",
         "-o",
         metavar="FILE",
-        help="A .html or .pdf file; twice for both. Default, unless --json: NAME-report.html.",
+        help="A .html or .pdf file; twice for both. Unless --json, one is written anyway.",
     ),
+]
+Split = Annotated[
+    str | None,
+    Option("--split", metavar="DATE", help="Compare the nights before this date with the rest."),
+]
+Tag = Annotated[
+    str | None, Option("--tag", metavar="TAG", help="Compare the nights without and with it.")
 ]
 Recordings = Annotated[
     list[str],
@@ -35,13 +42,17 @@ def report(
     recordings: Recordings,
     out: Out = None,
     as_json: options.Json = False,
+    split: Split = None,
+    tag: Tag = None,
     *,
     request: "Request",
 ) -> None:
     """Write the report of a night, or of many, as HTML or PDF."""
     if out or not as_json:
         require_extra("field", "matplotlib")
-    from device.field.report import write_report
+    from device.field.night.times import day_of
+    from device.field.report import Target, write_report
 
-    figures, text = write_report(recordings, request, out or [], by_default=not as_json)
+    target = Target(out or [], not as_json, day_of("--split", split), tag)
+    figures, text = write_report(recordings, request, target)
     print(json.dumps(figures) if as_json else text)

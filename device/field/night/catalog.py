@@ -1,27 +1,27 @@
-"""The nights in a store, and the names by which a night or a recording is asked for.
+"""The sessions and wearings in a store, and the names by which each is asked for."""
 
-A night is one wearing. It is derived from the readings, so nothing in the store changes for it.
-"""
-
-import json
 import logging
 import math
 import re
-import sqlite3
-import time
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import date, datetime, timedelta
+from datetime import UTC, date, datetime, time, timedelta
+from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 
+from device.config.people import find_name
 from device.errors import BadInput
 from device.field.night.source import MAX_DAYS
-from device.monitor.update import Source
+from device.store import people, sessions
 from device.store.archive import LATEST, Archive
-from device.store.cache import Cache
 from device.store.database import scalar
+from device.store.filing import file_readings
 from device.store.place import find_store, named_store
 from device.store.running import running_recordings
-from device.store.wearings import OUT_S, wearings
+from device.store.sessions import IMPORT, TYPED, Session, Span
+from device.store.wearings import OUT_S
 from ui.report.words import evening_of
 
 log = logging.getLogger(__name__)
@@ -29,14 +29,12 @@ log = logging.getLogger(__name__)
 LAST_NIGHT = "last-night"
 
 _DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}|yesterday")
-_NIGHT_ID = re.compile(r"(\w{4,})-([0-9]{1,12})")
+_WEARING_ID = re.compile(r"(\w{4,})-([0-9]{1,12})")
+_SESSION_ID = re.compile(r"s([0-9]{1,12})")
 _RECORDING_ID = re.compile("[0-9a-f]{4,}")
 _SLEEP_S, _DAY_S = 3600, 86400
-# A Pi without a battery starts again from the time that it last saved, which it does each hour.
-_CLOCK_BEHIND_S = 3600
-# The most by which counted seconds stray from a clock that nobody has set.
-_DRIFT = 0.001
-_SPANS = "wearings 1"
+# A nap lies between these times. Anything longer is the night of somebody who works by night.
+_DAYTIME, _LONGEST_NAP_S = (time(8), time(20)), 5 * 3600
 
 
 @dataclass(frozen=True)
@@ -52,13 +50,16 @@ class Part:
 
 @dataclass(frozen=True)
 class Stored:
-    """A night, which may run over restarts, or a recording."""
+    """A session or a wearing, either of which may run over restarts, or a recording."""
 
     id: str
     node: str
-    source: Source
+    source: str
     origin: datetime  # the wall time of second 0
     parts: tuple[Part, ...]
+    person: str = ""
+    session: Session | None = None  # that it is, or that holds most of it
+    whole: bool = False  # whether it is all of that session, and no more
 
     @property
     def end_s(self) -> int:
@@ -91,21 +92,140 @@ class Stored:
         return part.recording, part.last
 
 
-@dataclass(frozen=True)
-class _Run:
-    number: int
-    id: str
-    node: str
-    source: Source
-    first: int
-    last: int
-    origin: datetime
-    ended: datetime  # by the clock of the time
-    running: bool
+class Catalog:
+    """What the store holds now, of one person or of everyone."""
+
+    def __init__(
+        self, archive: Archive, person: str | None = None, within_s: float = math.inf
+    ) -> None:
+        self.archive, self.person = archive, person
+        self.people: list[str] = []
+        self._heads: dict[str, int] = {}
+        file_readings(archive, within_s)
+        if archive.exists():
+            running = running_recordings(archive.path.parent)
+            with archive.open() as db:
+                self.people = list(people.everyone(db))
+                head = "SELECT seq FROM filed JOIN recordings ON number = recording WHERE id = ?"
+                self._heads = {name: scalar(db, head, name) for name in running}
+        self.person = person and find_name(person, self.people)
+        if self.person and self.person not in self.people and not self._all:
+            raise BadInput(f"nobody is called {self.person!r}; `oxipi people` lists the names")
+
+    @cached_property
+    def sessions(self) -> list[Session]:
+        """Oldest first."""
+        return [session for session in self._all if session.kind != "spare"]
+
+    @cached_property
+    def _all(self) -> list[Session]:
+        if not self.archive.exists():
+            return []
+        with self.archive.open() as db:
+            db.execute("BEGIN")
+            mine = () if self.person is None else ("person = ?", self.person)
+            return _in_order(sessions.select(db, *mine))
+
+    def stored(self, session: Session) -> Stored:
+        if not session.spans:
+            raise BadInput(f"{session.name} was typed in, so it has no readings")
+        stored = self._stored(session, session.spans)
+        # A night of one wearing goes by that wearing's name, as it always has.
+        if session.kind == "night" and session.id in self._plain_nights:
+            return stored
+        return replace(stored, id=session.name)
+
+    @cached_property
+    def _plain_nights(self) -> set[int]:
+        chains = (chain for chain in self._chains() if chain[0][0].kind == "night")
+        return {c[0][0].id for c in chains if [span for _, span in c] == c[0][0].spans}
+
+    def nights(self, naps: bool = False) -> list[Stored]:
+        """Oldest first. A store without any gives what it has: its naps, or else its wearings."""
+        every = [session for session in self.sessions if session.kind == "night"]
+        found = [session for session in every if naps or not is_nap(session)] or every
+        return [self.stored(session) for session in found] or self.wearings()
+
+    def wearings(self) -> list[Stored]:
+        """Each lasts until the finger has been out for half an hour. Oldest first."""
+        return [
+            self._stored(max(chain, key=lambda link: link[1].duration_s)[0], [s for _, s in chain])
+            for chain in self._chains()
+        ]
+
+    def _chains(self) -> list[list[tuple[Session, Span]]]:
+        found: list[list[tuple[Session, Span]]] = []
+        latest: dict[tuple[str, str, str], list[tuple[Session, Span]]] = {}
+        for session in self._all:
+            for span in session.spans:
+                whose = session.person, session.node, session.source
+                chain = latest.get(whose)
+                if not (
+                    chain
+                    and -1 < span.start_s - chain[-1][1].end_s < OUT_S
+                    and span.end_s - chain[0][1].start_s <= MAX_DAYS * _DAY_S
+                ):
+                    chain = latest[whose] = []
+                    found.append(chain)
+                chain.append((session, span))
+        return found
+
+    def find(self, name: str) -> Stored:
+        if named := _SESSION_ID.fullmatch(name):
+            found = [self.stored(each) for each in self.sessions if each.id == int(named[1])]
+        elif named := _WEARING_ID.fullmatch(name) if not _DATE.fullmatch(name) else None:
+            found = [
+                wearing
+                for wearing in self.wearings()
+                for part in wearing.parts
+                if part.recording.startswith(named[1]) and part.first <= int(named[2]) <= part.last
+            ]
+        elif name == LAST_NIGHT:
+            return self._last_night()
+        else:
+            day = str(date.today() - timedelta(days=1)) if name == "yesterday" else name
+            found = _of_date(self.nights(naps=True), day) or _of_date(self.wearings(), day)
+        if not found:
+            folder = self.archive.path.parent
+            raise BadInput(f"there is no night {name} in {folder}; `oxipi nights` lists them")
+        best = max(found, key=lambda night: (_rank(night), night.end_s))
+        if others := [night.id for night in found if night is not best]:
+            log.warning("%s is taken as %s; it also has %s", name, best.id, ", ".join(others))
+        return best
+
+    def _last_night(self) -> Stored:
+        if not (nights := self.nights()):
+            folder = self.archive.path.parent
+            raise BadInput(f"no finger was in the probe in {folder}; see `oxipi recordings`")
+        recent = [nights.pop()]
+        # A clock in the past makes the night before seem to come later.
+        while nights and (recent[0].end - nights[-1].origin).total_seconds() > -OUT_S:
+            if (recent[0].origin - nights[-1].end).days >= 1:
+                break
+            recent.append(nights.pop())
+        return max(recent, key=_rank)
+
+    def _stored(self, session: Session, spans: Sequence[Span]) -> Stored:
+        parts: list[Part] = []
+        for span in spans:
+            end = parts[-1].last + parts[-1].offset if parts else 0
+            offset = max(round(span.start_s - spans[0].start_s), end) + 1 - span.first
+            head = self._heads.get(span.recording)
+            last = span.last if head is None else max(min(span.last, head), span.first)
+            parts.append(Part(span.recording, span.first, last, offset, head))
+        name, whole = f"{spans[0].recording[:8]}-{spans[0].first}", spans == session.spans
+        origin = datetime.fromtimestamp(spans[0].start_s, UTC)
+        whose = session.node, session.source
+        return Stored(name, *whose, origin, tuple(parts), session.person, session, whole)
 
 
-class Unfinished(Exception):
-    """The time is up. What was found so far is kept, so asking again gets further."""
+def is_nap(session: Session) -> bool:
+    """A simulation or a replay is a night at whatever time it is run."""
+    if session.kind != "night" or session.source not in ("sensor", IMPORT):
+        return False
+    start, end = (datetime.fromtimestamp(s).time() for s in (session.start_s, session.end_s))
+    by_day = _DAYTIME[0] <= start <= end <= _DAYTIME[1]
+    return by_day and session.duration_s < _LONGEST_NAP_S and _is_one_wearing(session.spans)
 
 
 def store_for(name: str, data_dir: Path | str | None, config: Path | None) -> Archive | None:
@@ -118,149 +238,55 @@ def store_for(name: str, data_dir: Path | str | None, config: Path | None) -> Ar
 
 
 def is_night(name: str) -> bool:
-    return bool(name == LAST_NIGHT or _DATE.fullmatch(name) or _NIGHT_ID.fullmatch(name))
+    shapes = (_DATE, _WEARING_ID, _SESSION_ID)
+    return name == LAST_NIGHT or any(shape.fullmatch(name) for shape in shapes)
 
 
-def find_stored(archive: Archive, name: str) -> Stored:
+def find_stored(archive: Archive, name: str, person: str | None = None) -> Stored:
     if is_night(name):
-        return choose(list_nights(archive), name, archive.path.parent)
-    with archive.open() as db:
-        number = archive.number(db, name)
-        run = next((run for run in _runs(db, archive) if run.number == number), None)
-    if run is None:
-        raise BadInput(f"recording {name} holds no readings; `oxipi recordings` lists the others")
-    part = Part(run.id, run.first, run.last, 0, run.last if run.running else None)
-    return Stored(run.id, run.node, run.source, run.origin, (part,))
+        return Catalog(archive, person).find(name)
+    file_readings(archive)
+    found = archive.find(name)
+    head = found.last_seq if found.running else None
+    part = Part(found.id, found.first_seq, found.last_seq, 0, head)
+    origin = found.start - timedelta(seconds=found.first_seq)
+    return Stored(found.id, found.node, found.source, origin, (part,))
 
 
-def choose(nights: list[Stored], name: str, folder: Path) -> Stored:
-    if not nights:
-        raise BadInput(f"no finger was in the probe in {folder}; `oxipi recordings` lists its runs")
-    found: list[Stored] = []
-    if name == LAST_NIGHT:
-        recent = [night for night in nights if (nights[-1].origin - night.end).days < 1]
-        return max(reversed(recent), key=_rank)
-    if _DATE.fullmatch(name):
-        day = str(date.today() - timedelta(days=1)) if name == "yesterday" else name
-        found = [night for night in nights if str(evening_of(night.origin)) == day]
-        # After midnight, the date on the calendar is the next one.
-        found = found or [night for night in nights if str(night.origin.astimezone().date()) == day]
-    elif named := _NIGHT_ID.fullmatch(name):
-        found = [
-            night
-            for night in nights
-            for part in night.parts
-            if part.recording.startswith(named[1]) and part.first <= int(named[2]) <= part.last
-        ]
-    if not found:
-        raise BadInput(f"there is no night {name} in {folder}; `oxipi nights` lists them")
-    best = max(found, key=lambda night: (_rank(night), night.end_s))
-    if others := [night.id for night in found if night is not best]:
-        log.warning("%s is taken as %s; it also has %s", name, best.id, ", ".join(others))
-    return best
+def find_session(archive: Archive, name: str, person: str | None = None) -> Session:
+    """By its id, or a night by any of its names."""
+    if named := _SESSION_ID.fullmatch(name):
+        file_readings(archive)
+        with archive.open() as db:
+            return sessions.get(db, int(named[1]))
+    if is_night(name) and (session := Catalog(archive, person).find(name).session):
+        return session
+    raise BadInput(f"there is no session {name[:70]!r}; `oxipi history` lists them")
+
+
+def _in_order(found: list[Session]) -> list[Session]:
+    """By their start, but what a node measured later comes later, whatever its clock said."""
+    places, newest_s = {}, defaultdict[str, float](float)
+    measured = (session for session in found if session.source not in (IMPORT, TYPED))
+    for count, session in enumerate(sorted(measured, key=lambda each: each.spans[0][1:3])):
+        newest_s[session.node] = max(newest_s[session.node], session.start_s)
+        places[session.id] = newest_s[session.node], count
+    return sorted(found, key=lambda session: places.get(session.id, (session.start_s, 0)))
+
+
+def _of_date(nights: list[Stored], day: str) -> list[Stored]:
+    found = [night for night in nights if str(evening_of(night.origin)) == day]
+    # After midnight, the date on the calendar is the next one.
+    return found or [night for night in nights if str(night.origin.astimezone().date()) == day]
+
+
+def _is_one_wearing(spans: Sequence[Span]) -> bool:
+    return all(later.start_s - span.end_s < OUT_S for span, later in pairwise(spans))
 
 
 def _rank(night: Stored) -> tuple[bool, bool]:
-    """A spot check after getting up is not the night, and nor is a trial of the simulator."""
-    return night.end_s >= _SLEEP_S, night.source == "sensor"
-
-
-def list_nights(archive: Archive, within_s: float = math.inf) -> list[Stored]:
-    """Oldest first. Only seconds that are new since the last call are read."""
-    if not archive.exists():
-        return []
-    deadline = time.monotonic() + within_s
-    nights: list[Stored] = []
-    # For each monitor: its newest night, its last run, and the time out at that run's end.
-    before: dict[tuple[str, str], tuple[int, _Run, float]] = {}
-    with archive.open() as db:
-        runs = _runs(db, archive)
-        for run in runs:
-            monitor = run.node, run.source
-            index, out_s = -1, math.inf
-            if monitor in before:
-                index, previous, out_s = before[monitor]
-                down_s = (run.origin - previous.ended).total_seconds()
-                out_s += max(down_s, 0) if down_s > -_CLOCK_BEHIND_S else math.inf
-            seen = 0
-            for first, last in _spans(db, archive.cache, run, deadline):
-                out_s += first - 1 - seen
-                part = Part(run.id, first, last, 1 - first, run.last if run.running else None)
-                if not seen and out_s < OUT_S and _fits(nights[index], part, out_s):
-                    night = nights[index]
-                    part = replace(part, offset=part.offset + night.end_s + round(out_s))
-                    nights[index] = replace(night, parts=(*night.parts, part))
-                else:
-                    origin = _origin(db, run, last) + timedelta(seconds=first - 1)
-                    index = len(nights)
-                    nights.append(
-                        Stored(f"{run.id[:8]}-{first}", run.node, run.source, origin, (part,))
-                    )
-                seen, out_s = last, 0
-            before[monitor] = index, run, out_s + run.last - seen
-    archive.cache.keep_only({run.id: run.first for run in runs}, _DAY_S)
-    return sorted(nights, key=lambda night: (night.ongoing, night.origin))
-
-
-def _fits(night: Stored, part: Part, out_s: float) -> bool:
-    return night.end_s + round(out_s) + part.last + part.offset <= MAX_DAYS * _DAY_S
-
-
-def _runs(db: sqlite3.Connection, archive: Archive) -> list[_Run]:
-    running, runs = running_recordings(archive.path.parent), []
-    query = "SELECT seq, time FROM readings WHERE recording = ? ORDER BY seq {} LIMIT 1"
-    found = db.execute("SELECT number, id, node, source FROM recordings ORDER BY number")
-    for number, name, node, source in found.fetchall():
-        first, last = (db.execute(query.format(w), (number,)).fetchone() for w in ("ASC", "DESC"))
-        if first and last:
-            # A Pi's clock is wrong until NTP sets it, so a sensor's run is dated from its end. A
-            # mock or a replay may have run faster than the clock, and then only its start is true.
-            origin = _second_zero(*(last if source == "sensor" else first))
-            ended, runs_now = datetime.fromisoformat(last[1]), name in running
-            runs.append(
-                _Run(number, name, node, source, first[0], last[0], origin, ended, runs_now)
-            )
-    return runs
-
-
-def _origin(db: sqlite3.Connection, run: _Run, seq: int) -> datetime:
-    """The run's second 0 by the clock at `seq`, unless the clock has been set since."""
-    query = "SELECT seq, time FROM readings WHERE recording = ? AND seq <= ? ORDER BY seq DESC"
-    own = _second_zero(*db.execute(f"{query} LIMIT 1", (run.number, seq)).fetchone())
-    drifted = abs((own - run.origin).total_seconds()) < _DRIFT * (run.last - seq)
-    return own if drifted and run.source == "sensor" else run.origin
-
-
-def _second_zero(seq: int, label: str) -> datetime:
-    return datetime.fromisoformat(label) - timedelta(seconds=seq)
-
-
-def _spans(db: sqlite3.Connection, cache: Cache, run: _Run, deadline: float) -> list[list[int]]:
-    """The first and last second of each wearing, as far as the size cap has left them."""
-    done, spans = json.loads(cache.get(_SPANS, run.id) or "[0, []]")
-    if done > run.last:
-        done = run.last
-        spans = [[first, min(last, done)] for first, last in spans if first <= done]
-    elif done < run.last:
-        done_before, done = done, run.last
-        for first, last in wearings(db, run.number, done_before, run.last):
-            if spans and first - spans[-1][1] <= OUT_S:
-                first = spans.pop()[0]
-            spans.append([first, last])
-            if time.monotonic() > deadline:
-                done = last
-                break
-        cache.put(_SPANS, run.id, 0, json.dumps([done, spans]).encode())
-        if time.monotonic() > deadline and (done < run.last or done - done_before > OUT_S):
-            raise Unfinished
-    query = "SELECT min(seq) FROM readings WHERE recording = ? AND seq BETWEEN ? AND ?"
-    longest_s, left = MAX_DAYS * _DAY_S, []
-    for first, last in spans:
-        for start in range(first, last + 1, longest_s):
-            end = min(start + longest_s - 1, last)
-            if kept := scalar(db, query, run.number, start, end):
-                left.append([kept, end])
-    return left
+    """A short trial after getting up is not the night, and nor is a run of the simulator."""
+    return night.end_s >= _SLEEP_S, night.source in ("sensor", IMPORT)
 
 
 def _is_file(name: str) -> bool:

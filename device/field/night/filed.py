@@ -28,7 +28,7 @@ _NO_WAVE = np.full(RATE_HZ, np.nan)
 class SampleFile:
     def __init__(self, recording: Recording, method: Method, start: datetime | None) -> None:
         self._recording, self._method = recording, method
-        self._setup = setup = method.setup_for(recording)
+        self.setup = setup = method.setup_for(recording)
         described = describe_settings(setup)
         origin = start or believable(recording.start)
         # Simulated samples stay marked as such.
@@ -49,8 +49,8 @@ class SampleFile:
     def night(self, from_s: int, to_s: float, for_dips: bool) -> Readings | None:
         pleth, short = bytearray(), array("d")
         events: list[Mark] = []
-        wanted = for_dips and self._recording.has_red and needs_short_average(self._setup)
-        quick = short_pipeline(self._setup) if wanted else None
+        wanted = for_dips and self._recording.has_red and needs_short_average(self.setup)
+        quick = short_pipeline(self.setup) if wanted else None
 
         def also(block: Block) -> None:
             if quick:
@@ -76,7 +76,7 @@ class SampleFile:
     def samples(self, from_s: int, to_s: float) -> RawSamples:
         start = self.about.origin and self.about.origin + timedelta(seconds=from_s)
         blocks = excerpt(self._recording.blocks(), 0, from_s, to_s + TAIL_S)
-        return RawSamples(self._setup, self.about.source, start, blocks)
+        return RawSamples(self.setup, self.about.source, start, blocks)
 
     def _measured(
         self, from_s: int, to_s: float, progress: bool, also: Callable[[Block], None] | None = None

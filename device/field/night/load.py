@@ -35,6 +35,7 @@ class Request:
     from_time: str | None = None
     to_time: str | None = None
     columns: Columns = field(default_factory=Columns)  # of a file of readings
+    person: str | None = None  # whose night is meant
 
 
 @dataclass(frozen=True)
@@ -65,9 +66,9 @@ def select(name: str, request: Request) -> Selection:
     source: Source
     if archive := store_for(name, request.data_dir, request.config):
         refuse_recomputing(request)
-        source = StoredSource(archive, find_stored(archive, name))
+        source = StoredSource(archive, find_stored(archive, name, request.person))
     else:
-        source = _file(Path(name), request)
+        source = open_file(Path(name), request)
     store = named_store(request.data_dir, request.config)
     inputs = (
         *source.inputs,
@@ -85,7 +86,7 @@ def refuse_recomputing(request: Request) -> None:
         )
 
 
-def _file(path: Path, request: Request) -> Source:
+def open_file(path: Path, request: Request) -> Source:
     start = date_of("--start", request.start) if request.start else None
     named = request.reading.ppg or request.reading.ir
     if request.columns != Columns() or (not named and holds_readings(path)):

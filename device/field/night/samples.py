@@ -16,6 +16,7 @@ from device.files.blocks import excerpt, regrouped
 from device.monitor.pipeline import Pipeline
 from device.store import samples
 from device.store.archive import Archive
+from device.store.cache import STRETCH_S
 from drivers.block import Block, Flag
 from dsp.kernel import COMPILED
 from dsp.reading import RATE_HZ, Polarity, Reading, Signal, Status
@@ -28,7 +29,7 @@ log = logging.getLogger(__name__)
 TAIL_S = 0.9
 # The short average is worked out and cached in stretches that never move, each from a fresh start,
 # so that a night's figures do not depend on who asked first, or when.
-_STRETCH_S, _RUN_IN_S = 600, 40
+_RUN_IN_S = 40
 _SHORT = "short average 1"
 _FILTER_S = 10
 
@@ -102,19 +103,28 @@ def clean_spo2(reading: Reading) -> float:
     return reading.spo2 if reading.spo2 is not None and reading.status is Status.OK else np.nan
 
 
+def keep_short_average(archive: Archive, recording: str, spo2: Signal) -> None:
+    """One that was measured elsewhere, from the recording's first second on."""
+    tenths = np.pad(np.nan_to_num(10 * spo2).round().astype("<u2"), (0, -len(spo2) % STRETCH_S))
+    for index, stretch in enumerate(tenths.reshape(-1, STRETCH_S)):
+        archive.cache.put(
+            _SHORT, recording, 1 + index * STRETCH_S, zlib.compress(stretch.tobytes())
+        )
+
+
 class ShortAverage:
     """Of one part. It costs as much as analysing the night again, so it is cached."""
 
     def __init__(self, archive: Archive, part: Part, setup: Setup) -> None:
         self._archive, self._part, self._setup = archive, part, setup
-        firsts = range(part.first - (part.first - 1) % _STRETCH_S, part.last + 1, _STRETCH_S)
+        firsts = range(part.first - (part.first - 1) % STRETCH_S, part.last + 1, STRETCH_S)
         self._known = {first: archive.cache.get(_SHORT, part.recording, first) for first in firsts}
         kept = archive.sampled(part.recording, part.first, part.last)
         measurable = bool(kept) and needs_short_average(setup)
         self._missing = [
             first
             for first, known in self._known.items()
-            if measurable and known is None and kept.start - _STRETCH_S < first < kept.stop
+            if measurable and known is None and kept.start - STRETCH_S < first < kept.stop
             # Without numba, the last minutes of a running night are not worth the wait each time.
             if COMPILED or self._is_whole(first)
         ]
@@ -143,23 +153,23 @@ class ShortAverage:
     def values(self) -> Signal:
         """One for each of the part's seconds, NaN where there is none."""
         stretches = [
-            np.frombuffer(zlib.decompress(packed), "<u2") if packed else np.zeros(_STRETCH_S)
+            np.frombuffer(zlib.decompress(packed), "<u2") if packed else np.zeros(STRETCH_S)
             for packed in self._known.values()
         ]
-        skipped = (self._part.first - 1) % _STRETCH_S
+        skipped = (self._part.first - 1) % STRETCH_S
         tenths = np.concatenate(stretches)[skipped:][: self._part.last - self._part.first + 1]
         return np.where(tenths > 0, tenths / 10, np.nan)
 
     def _is_whole(self, first: int) -> bool:
-        return self._part.head is None or first + _STRETCH_S <= self._part.head
+        return self._part.head is None or first + STRETCH_S <= self._part.head
 
     def _measured(self, first: int) -> bytes:
-        pipeline, tenths = short_pipeline(self._setup), np.zeros(_STRETCH_S, "<u2")
+        pipeline, tenths = short_pipeline(self._setup), np.zeros(STRETCH_S, "<u2")
         from_s = max(first - 1 - _RUN_IN_S, 0)
-        stretch = replace(self._part, first=from_s + 1, last=first + _STRETCH_S - 1, offset=0)
+        stretch = replace(self._part, first=from_s + 1, last=first + STRETCH_S - 1, offset=0)
         for block in blocks_of(self._archive, [stretch], from_s):
             for reading, _ in pipeline.push(block):
                 index, spo2 = from_s + reading.t - first, clean_spo2(reading)
-                if 0 <= index < _STRETCH_S and spo2 > 0:
+                if 0 <= index < STRETCH_S and spo2 > 0:
                     tenths[index] = round(10 * spo2)
         return zlib.compress(tenths.tobytes())

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from datetime import timedelta
+from datetime import datetime, timedelta
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -18,10 +18,14 @@ from device.field.night.samples import ShortAverage, blocks_of, wave_of
 from device.field.night.source import MAX_DAYS, ROW, Second, describe_settings, gather
 from device.files.formats.raw import RawSamples
 from device.files.progress import progress_bar
+from device.monitor.update import time_label
 from device.store.archive import Archive
-from device.store.wearings import OUT_S
+from device.store.notes import notes as stored_notes
 from dsp.reading import RATE_HZ
 from ui.readings import About, Mark, Readings, Waves
+
+AS_WRITTEN = "As another oximeter wrote them to its file."
+_CLOCK_SLACK = timedelta(seconds=2)
 
 Rows = Iterable[tuple[Any, ...]]
 
@@ -35,19 +39,18 @@ class StoredSource:
         self.archive, self.stored = archive, stored
         self.inputs = store_files(archive)
         self.end_s: int | None = stored.end_s
-        self._setups = {p.recording: Setup.of(archive.setup(p.recording)) for p in stored.parts}
-        setup = self._setups[stored.parts[0].recording]
-        described = describe_settings(setup)
-        if restarts := len(stored.parts) - 1:
-            described["Restarts"] = f"{restarts}. These settings are those of the first run."
+        setups = {part.recording: archive.setup(part.recording) for part in stored.parts}
+        self._setups = {name: Setup.of(kept) for name, kept in setups.items() if "curve" in kept}
+        setup = next(iter(self._setups.values()), None)
+        described = describe_settings(setup) if setup else {"Readings": AS_WRITTEN}
+        if setup and len(setups) > 1:
+            described["Restarts"] = f"{len(setups) - 1}. These settings are those of the first run."
         self.about = About(
-            stored.id,
-            stored.node,
-            stored.source,
-            stored.origin,
-            described,
-            setup.averaging_s,
-            self.inputs,
+            *(stored.id, stored.node, stored.source, stored.origin),
+            settings=described,
+            averaging_s=setup.averaging_s if setup else None,
+            paths=self.inputs,
+            person=stored.person,
         )
 
     def seconds(self, from_s: int, to_s: float) -> Iterator[Second]:
@@ -60,6 +63,10 @@ class StoredSource:
                 if payload["seq"] > part.last:
                     break
                 t = payload["seq"] + part.offset
+                time = self.stored.origin + timedelta(seconds=t)
+                # The label of a clock that was wrong gives way to the time that reports show.
+                if abs(datetime.fromisoformat(payload["time"]) - time) > _CLOCK_SLACK:
+                    payload["time"] = time_label(time)
                 yield Second(payload | {"t": t}, notes.get(t, ()))
 
     def night(self, from_s: int, to_s: float, for_dips: bool) -> Readings | None:
@@ -95,22 +102,25 @@ class StoredSource:
         return [
             (part, ShortAverage(self.archive, part, self._setups[part.recording]))
             for part in self.stored.within(from_s, to_s)
+            if part.recording in self._setups
         ]
 
     def marks(self, from_s: int, to_s: float) -> list[Mark]:
-        """Events and notes. A note made soon after the finger came out goes on the last second."""
-        marks = []
+        """Events and notes. A note made while no finger was in goes on the nearest second."""
+        marks, placed = [], {}
         for part in self.stored.parts:
-            for entry in self.archive.journal(
-                part.recording, part.first - (part.first == 1), part.last + OUT_S
-            ):
-                t, data = min(max(entry.seq, part.first), part.last) + part.offset, entry.data
-                if from_s < t <= to_s and entry.kind == "note":
-                    marks.append(Mark("note", data["text"], t))
-                elif from_s < t <= to_s and entry.kind == "event" and entry.seq <= part.last:
-                    start_s = data["start_s"] + part.offset
-                    marks.append(Mark("event", data["kind"], start_s, data["duration_s"]))
-        return marks
+            for entry in self.archive.journal(part.recording, part.first, part.last):
+                if entry.kind == "event" and from_s < entry.seq + part.offset <= to_s:
+                    start_s = entry.data["start_s"] + part.offset
+                    marks.append(
+                        Mark("event", entry.data["kind"], start_s, entry.data["duration_s"])
+                    )
+            with self.archive.open() as db:
+                for note in stored_notes(db, self.archive.number(db, part.recording)):
+                    for seq in (note.shown_seq, max(note.seq, 1)):
+                        if part.first <= seq <= part.last:
+                            placed[note.id] = Mark("note", note.text, seq + part.offset)
+        return marks + [note for note in placed.values() if from_s < note.start_s <= to_s]
 
     def samples(self, from_s: int, to_s: float, whole_time: bool = False) -> RawSamples:
         """From the first second that has any, or with `whole_time` from second 0."""
@@ -125,6 +135,8 @@ class StoredSource:
                 return RawSamples(setup, self.stored.source, start, chain([first], blocks))
         if not parts:
             raise BadInput(f"{self.about.name} holds nothing in that time; check --from and --to")
+        if not self._setups:
+            raise BadInput(f"{self.about.name} holds readings and no samples; choose csv")
         raise BadInput(
             f"the size cap has removed those raw samples of {self.about.name}; "
             "`oxipi report` and `oxipi export` still give its readings"
@@ -133,6 +145,8 @@ class StoredSource:
     def wave(self, from_s: int, to_s: int) -> NDArray[np.float32]:
         wave = np.full((to_s - from_s, RATE_HZ), np.nan, np.float32)
         for part in self.stored.within(from_s, to_s):
+            if part.recording not in self._setups:
+                continue
             seconds = wave_of(self.archive, part, self._setups[part.recording].polarity)
             wave[part.first + part.offset - 1 - from_s :][: len(seconds)] = seconds
         return wave

@@ -17,12 +17,16 @@ LEVELS = (95, 90, 88, 85, 80, 70)
 MIN_INDEX_S = 600
 
 METHODS = {
+    "SpO₂": "The blood's oxygen saturation. The mean and the lowest are of the usable time, as is "
+    "the time under a level. The 5th centile has a twentieth of that time below it.",
+    "Pulse, respiration": "Heartbeats and breaths a minute, both read from the pulse wave.",
+    "Perfusion index": "The strength of the pulse in the finger. A weak one is harder to read.",
     "Usable time": "Seconds in which SpO₂ was shown, or the pulse if there is no SpO₂. Withheld "
     "seconds count as neither normal nor low, so low values may hide in them.",
     "Desaturation": "A fall of 3 or 4 points from a peak to the next trough. It must fall 3 within "
     f"{rule.FALL_WITHIN_S} s, and last {rule.SHORTEST_S} s until it has recovered. After a rise of "
     f"{rule.REBOUND:g} points, the next can begin. Values held through movement are left out.",
-    "ODI": "Desaturations per hour of usable time. Sleep is not staged, so time awake lowers it. "
+    "Dips (ODI)": "Desaturations per hour of usable time. Time awake lowers it. "
     f"Under {MIN_INDEX_S // 60} min of usable time, only the count is given.",
     BURDEN: "The area between SpO₂ and the peak from which it fell, over all desaturations, per "
     "hour of usable time. A laboratory's is tied to scored breathing events, and will differ.",

@@ -64,6 +64,10 @@ def date_of(option: str, text: str, other_forms: str = "") -> datetime:
     return moment
 
 
+def day_of(option: str, text: str | None) -> date | None:
+    return date_of(option, text).astimezone().date() if text else None
+
+
 def believable(moment: datetime | None) -> datetime | None:
     """In UTC. A time without a zone is taken as this machine's."""
     return moment.astimezone(UTC) if moment and moment.year in _YEARS else None

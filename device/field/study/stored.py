@@ -75,7 +75,7 @@ def _open(
         session = sessions.get(db, visit.session)
     part = Part(span.recording, span.first, span.last, 1 - span.first, None)
     origin = datetime.fromtimestamp(span.start_s, UTC)
-    stored = Stored(f"visit of {visit.code}", session.node, session.source, origin, (part,))  # type: ignore[arg-type]
+    stored = Stored(f"visit of {visit.code}", session.node, session.source, origin, (part,))
     ours = (source := StoredSource(archive, stored)).readings(0, math.inf)
     return (session, source, ours) if ours else None
 

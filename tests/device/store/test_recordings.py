@@ -22,7 +22,7 @@ def test_listing(tmp_path):
     made.record(tmp_path, 65)
     table = recordings("--data-dir", tmp_path).stdout
     row = " ".join(table.splitlines()[1].split())
-    assert row == "aaaa1111 2026-01-01 00:00:01 65 0:01:05 all 65 bed SIMULATED"
+    assert row == f"aaaa1111 {made.START.astimezone():%F %T %Z} 65 0:01:05 all 65 bed SIMULATED"
     assert recordings("list", "--data-dir", tmp_path).stdout == table
     assert recordings("--data-dir", tmp_path, "list").stdout == table
 

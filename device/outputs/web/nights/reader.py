@@ -13,13 +13,14 @@ from typing import Any
 import numpy as np
 
 from device.errors import BadInput, RunFailure
-from device.field.night.catalog import LAST_NIGHT, Stored, Unfinished, choose, list_nights
-from device.field.night.figures import cached_figures
+from device.field.night.catalog import LAST_NIGHT, Catalog, Stored
+from device.field.night.figures import known_figures
 from device.field.night.stored import Rows, StoredSource, with_averages
 from device.field.night.summary import METHODS, figures_of, summarise
 from device.monitor.controls import Note
 from device.outputs.web.trend import VITALS, trend
 from device.store.archive import Archive
+from device.store.filing import Unfinished
 from device.store.place import SERVICE_USER
 from ui.readings import Readings
 from ui.report import words
@@ -68,7 +69,7 @@ class Reader:
         if opened.due:
             # Those of the display's average would be too few, and then change.
             waiting = {"value": "…", "unit": "", "detail": "being counted"}
-            of_dips = ("ODI", words.BURDEN)
+            of_dips = ("Dips", words.BURDEN)
             headlines = [
                 replace(h, **waiting) if h.label.startswith(of_dips) else h for h in headlines
             ]
@@ -115,17 +116,17 @@ class Reader:
 
     def _nights(self, within_s: float) -> list[Stored]:
         self._archive.cache.close()  # its file may have been deleted and made anew
-        return list_nights(self._archive, within_s)
+        return Catalog(self._archive, None, within_s).nights(naps=True)
 
     def _choose(self, nights: list[Stored], name: str) -> Stored:
         try:
-            return choose(nights, name, self._archive.path.parent)
+            return Catalog(self._archive).find(name)
         except BadInput:
             raise BadInput("There is no such night in the store.") from None
 
     def _figures(self, stored: Stored) -> Figures | None:
         if not stored.ongoing:
-            return cached_figures(self._archive, stored)
+            return known_figures(self._archive, stored)
         if self._due(stored):
             return None
         opened = self._open(stored)

@@ -2,53 +2,25 @@ import csv
 import io
 import json
 import os
-import sqlite3
-from contextlib import closing
-from dataclasses import replace
 from datetime import date, datetime, timedelta
 from pathlib import Path
 
 import pytest
 
 from device.errors import BadInput, RunFailure
-from device.field.night.catalog import Unfinished, list_nights
+from device.field.night.catalog import Catalog
 from device.field.night.times import span_s
 from device.monitor.controls import Note
 from device.store import place
 from device.store.archive import Archive
+from device.store.filing import Unfinished
 from dsp import Status
-from tests.device.outputs.web.rig import ORIGIN, RUN, WITHHELD, open_store, second, store
-
-HOUR, DAY = 3600, 86400
-
-
-def fill(folder, name, start_s, *stretches, node="bedroom", source="sensor"):
-    """A sensor's run that begins `start_s` after 23:00 on 1 March: (status, seconds) in turn.
-
-    A status of None leaves its seconds out, as the size cap does.
-    """
-    run = replace(RUN, recording=name, node=node, source=source)
-    start = ORIGIN + timedelta(seconds=start_s)
-    store(folder, [second(0, run)], run)
-    with closing(sqlite3.connect(Archive(folder).path)) as db, db:
-        [(number,)] = db.execute("SELECT number FROM recordings WHERE id = ?", (name,))
-        db.execute("DELETE FROM readings WHERE recording = ?", (number,))
-        seq = 0
-        for status, seconds in stretches:
-            vitals = (96.0, 60.0) if status == "ok" else (None, None)
-            if status:
-                db.execute(
-                    "WITH RECURSIVE s(seq) AS (SELECT ? UNION ALL SELECT seq + 1 FROM s LIMIT ?)"
-                    " INSERT INTO readings (recording, seq, time, spo2, pulse_bpm, status, alarms,"
-                    " events) SELECT ?, seq, strftime('%Y-%m-%dT%H:%M:%fZ', ? + seq, 'unixepoch'),"
-                    " ?, ?, ?, '', '' FROM s",
-                    (seq + 1, seconds, number, start.timestamp(), *vitals, status),
-                )
-            seq += seconds
+from tests.device.field.night.made import DAY, HOUR, fill
+from tests.device.outputs.web.rig import ORIGIN, WITHHELD, open_store, second, store
 
 
 def found(folder="store"):
-    nights = list_nights(Archive(folder))
+    nights = Catalog(Archive(folder)).wearings()
     return [((night.origin - ORIGIN).total_seconds(), night.end_s) for night in nights]
 
 
@@ -115,29 +87,27 @@ def test_a_growing_night_keeps_its_id_and_is_read_only_once(command):
     assert seen == [[], [(name, 200, True)], [(name, 400, True)], [(name, 400, False)]]
 
 
-def test_the_list_is_the_same_from_no_cache_a_damaged_one_or_in_steps(command, days):
-    before = Archive("store").path.read_bytes()
-    listed = command("nights", *days)
-    assert [line.split()[:3] for line in listed.splitlines()[1:]] == [
-        ["aaaa0000-1", "2026-03-01", "23:00"],
-        ["aaaa0000-86401", "2026-03-02", "23:00"],
-        ["bbbb0000-608401", "2026-03-09", "01:01"],
-        ["bbbb0000-615601", "2026-03-09", "03:01"],
+def test_the_list_is_the_same_when_made_in_steps_and_whatever_the_cache(command, days):
+    for _ in range(3):
+        with pytest.raises(Unfinished):
+            Catalog(Archive("store"), within_s=-1)
+    listed = command("nights", "--json", *days)
+    assert [(row["id"], row["night"]) for row in map(json.loads, listed.splitlines())] == [
+        ("aaaa0000-1", "2026-03-01"),
+        ("aaaa0000-86401", "2026-03-02"),
+        ("bbbb0000-608401", "2026-03-09"),
+        ("bbbb0000-615601", None),
     ]
     cache = Path("store/nights.cache")
     assert cache.stat().st_mode & 0o777 == 0o600
-    assert command("nights", *days) == listed
     cache.write_bytes(b"rubbish" * 1000)
-    assert command("nights", *days) == listed
+    assert command("nights", "--json", *days) == listed
     cache.unlink()
-    with pytest.raises(Unfinished):
-        list_nights(Archive("store"), within_s=-1)
-    assert command("nights", *days) == listed
-    assert Archive("store").path.read_bytes() == before
+    assert command("nights", "--json", *days) == listed
 
 
 def test_a_deleted_recording_leaves_nothing_in_the_cache(command, days):
-    command("nights", *days)
+    command("nights", "--json", *days)
     command("recordings", "delete", "latest", *days)
     assert b"bbbb0000" not in Path("store/nights.cache").read_bytes()
     assert found() == [(0, 2 * HOUR), (DAY, HOUR)]
@@ -170,11 +140,11 @@ def test_trends_leave_out_the_simulator_and_say_when_they_mix_people(command):
     fill("store", "aaaa", 0, ("ok", 600))
     fill("store", "bbbb", DAY, ("ok", 600), node="guest")
     for day in (2, 3, 4):
-        fill("store", f"ccc{day}", day * DAY, ("ok", 60), source="mock")
+        fill("store", f"ccc{day}", day * DAY, ("ok", 700), source="mock")
     printed = command("report", "nights", "-o", "a.html", "--data-dir", "store")
     assert "10 min 00 s" in printed
     assert "Simulated nights are only listed" in Path("a.html").read_text()
-    assert "mix several monitors" in Path("a.html").read_text()
+    assert "mix several people or monitors" in Path("a.html").read_text()
 
 
 @pytest.mark.parametrize("name", ["2026-03-05", "2026-13-45", "aaaa0000-9000", "yesterday"])
@@ -210,10 +180,10 @@ def test_a_note_made_on_getting_up_belongs_to_the_night(command):
 
 
 def test_a_recording_of_many_days_is_reported_night_by_night(command, days):
-    assert "3 nights" in command("report", "latest", "-o", "a.html", "-o", "a.pdf", *days)
+    assert "2 nights" in command("report", "latest", "-o", "a.html", "-o", "a.pdf", *days)
     assert "Night to night" in Path("a.html").read_text()
     since = json.loads(command("report", "nights", "--from", "2026-03-03", "--json", *days))
-    assert [night["date"] for night in since["nights"]] == ["2026-03-02", *2 * ["2026-03-09"]]
+    assert [night["date"] for night in since["nights"]] == ["2026-03-02", "2026-03-09"]
     last = json.loads(
         command("report", "latest", "--from", "01:30", "--to", "2am", "--json", *days)
     )

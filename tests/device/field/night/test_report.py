@@ -46,7 +46,7 @@ def test_a_stored_recordings_report_has_its_figures_marks_and_local_time(command
         "Sun 01 Mar 2026, 23:00 to 23:15 CET",
         "Usable time 14 min 50 s",
         "Lowest SpO₂ 55.0 %",
-        "ODI 4 % 4.0 /h",
+        "Dips (ODI 4 %) 4.0 /h",
         "Time under 88 % 30 s",
         "23:03:20 Alarm SpO₂ low 30 s 55.0 %",
         "23:04:48 Event Arousal ≥ 8 s",

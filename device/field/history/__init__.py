@@ -1,0 +1,1 @@
+"""A person's history: checks, walks and nights, and what can be done with them."""
