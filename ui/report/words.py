@@ -183,7 +183,7 @@ def dips_basis(about: About, summary: Summary) -> str:
     """On which SpO2 the dips were counted."""
     short = f"a {AVERAGING_S:g} s average of the raw samples"
     if about.averaging_s is None:
-        return "Dips are counted on the file's own readings, however they were averaged."
+        return "Dips are counted on the oximeter's own readings, however they were averaged."
     shown = f"the {about.averaging_s:g} s average that was shown"
     if about.averaging_s <= AVERAGING_S:
         return f"Dips are counted on {shown}."

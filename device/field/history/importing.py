@@ -28,7 +28,7 @@ from ui.report.words import plural
 
 KNOWN = "already in the store"
 
-_NUMBERS = (*VITALS, "ratio")
+_NUMBERS = (*VITALS, "ratio", "movement")
 # About what a second takes in the store, with its index.
 _BYTES_A_SECOND = 80
 

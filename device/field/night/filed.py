@@ -16,6 +16,7 @@ from device.field.night.times import believable
 from device.files import Recording
 from device.files.blocks import excerpt
 from device.files.formats.raw import RawSamples
+from device.monitor.movement import MovementMeter
 from device.monitor.update import Run, Source, Update
 from drivers.block import Block
 from dsp.reading import RATE_HZ, Reading, Status
@@ -52,7 +53,10 @@ class SampleFile:
         wanted = for_dips and self._recording.has_red and needs_short_average(self.setup)
         quick = short_pipeline(self.setup) if wanted else None
 
+        meter = MovementMeter()
+
         def also(block: Block) -> None:
+            meter.see(block)
             if quick:
                 short.extend(clean_spo2(reading) for reading, _ in quick.push(block))
 
@@ -63,7 +67,7 @@ class SampleFile:
                 events.extend(
                     Mark("event", e.kind, e.start_s, e.duration_s) for e in reading.events
                 )
-                yield row_of(payload)
+                yield row_of(payload | {"movement": meter.take(reading.t)})
 
         if not (night := gather(self.about, rows())):
             return None

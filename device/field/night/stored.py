@@ -45,6 +45,16 @@ class StoredSource:
         described = describe_settings(setup) if setup else {"Readings": AS_WRITTEN}
         if setup and len(setups) > 1:
             described["Restarts"] = f"{len(setups) - 1}. These settings are those of the first run."
+        if devices := {name: kept["device"] for name, kept in setups.items() if "device" in kept}:
+            # No curve or average of ours had any part in those.
+            self._setups = {name: s for name, s in self._setups.items() if name not in devices}
+            if not self._setups:
+                setup = None
+                del described["Calibration"]
+            names = " and ".join(dict.fromkeys(devices.values()))
+            described = {
+                "Readings": f"{'Partly as' if setup else 'As'} {names} sent them."
+            } | described
         self.about = About(
             *(stored.id, stored.node, stored.source, stored.origin),
             settings=described,

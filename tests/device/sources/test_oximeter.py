@@ -126,6 +126,11 @@ def test_its_recording_is_exported_and_replayed_under_its_name(command):
     live = run(command, "--sensor", "bluetooth", "--mock", "tour", "--duration", 70, *store)
     assert list(Archive("store").readings("latest")) == live
     assert without_labels(run(command, "--replay", "latest", *store)) == without_labels(live)
+    command("report", live[0]["recording"], "-o", "night.html", *store)
+    report = Path("night.html").read_text()
+    assert "As O2Ring 0001 sent them" in report and "The curve" not in report
+    raw = command("export", live[0]["recording"], "--format", "raw", *store)
+    assert raw.status == 2 and "no samples" in raw.err
 
 
 def test_a_reference_is_stored_beside_each_second(command):

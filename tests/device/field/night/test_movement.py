@@ -56,3 +56,14 @@ def test_a_dip_with_an_arousal_at_its_bottom_is_counted_and_shows_both(command, 
     reader = Reader(Path("store"))
     stretch = reader.stretch(reader.listing()["last"], 300, 360)
     assert figures["dips_4"] == 1 and [stretch["movement"][s][2] for s in (10, 30)] == [0, 60]
+
+
+def test_a_files_axes_give_it_too_and_an_import_keeps_it(command):
+    Path("own.toml").write_text('[sensor]\naccelerometer = "adxl345"\n')
+    command(*RUN, "shaking", "--duration", 45, "--config", "own.toml")
+    live = stored_night().column("movement")
+    command("export", "latest", "--format", "raw", "-o", "raw.csv", "--data-dir", "store")
+    command("import", "raw.csv", "--data-dir", "other")
+    with Archive("other").open() as db:
+        imported = [row[0] for row in db.execute("SELECT movement FROM readings ORDER BY seq")]
+    assert imported[2:44] == live[2:44].tolist()
