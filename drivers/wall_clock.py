@@ -43,6 +43,7 @@ class WallClock:
     def keep(self, offset_s: float) -> None:
         """Apart from `set`, since this may wait for the disk."""
         if self._path:
+            self._path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
             self._path.write_text(json.dumps([self.boot, offset_s, _booted_s()]))
 
 

@@ -71,6 +71,7 @@ parse_options() {
     cache=$root/var/cache/oxipi
     unit=$root/etc/systemd/system/oxipi.service
     users=$root/etc/sysusers.d/oxipi.conf
+    rules=$root/etc/polkit-1/rules.d/50-oxipi.rules
 
     if [[ -z $extras ]]; then
         extras=pi,web,push,bluetooth
@@ -96,7 +97,7 @@ prepare_system() {
     say "Installing system packages"
     apt-get update -qq
     # spidev is built from source, and lgpio has no wheel for Python 3.13.
-    local packages=(python3-venv python3-dev gcc)
+    local packages=(python3-venv python3-dev gcc polkitd)
     ! apt-cache show python3-lgpio &>/dev/null || packages+=(python3-lgpio)
     [[ $extras != *bluetooth* ]] || packages+=(bluez)
     # The 32-bit wheels of numpy and Pillow expect these libraries.
@@ -157,6 +158,7 @@ install_program() {
 install_user() {
     say "Adding the user oxipi"
     install -D -m 644 "$here/oxipi.sysusers" "$users"
+    install -D -m 644 "$here/oxipi.rules" "$rules"
     systemd-sysusers --root="$root/" oxipi.conf
     install -d -m 750 "$state" "$cache"
     live chown oxipi:oxipi "$state" "$cache"
@@ -293,10 +295,11 @@ uninstall_service() {
         systemctl --root="$root/" --quiet disable oxipi.service
     fi
     [[ $(readlink "$command") != /opt/oxipi/bin/oxipi ]] || rm "$command"
-    rm -rf "$unit" "$users" "$current" "$versions" "$cache"
+    rm -rf "$unit" "$users" "$rules" "$current" "$versions" "$cache"
     live systemctl daemon-reload
     if $purge; then
         rm -rf "$state" "$(dirname "$config")"
+        rm -f "$root/etc/NetworkManager/system-connections/oxipi-hotspot.nmconnection"
         ! id oxipi &>/dev/null || live userdel oxipi
     else
         echo "Kept $config and the recordings in $state; --purge removes them."

@@ -37,6 +37,14 @@ def setup(
     web: Annotated[
         str | None, _text("[HOST:]PORT|off", "The live page: 0.0.0.0:8080 is the home network.")
     ] = None,
+    hotspot: Annotated[
+        bool | None,
+        Option("--hotspot/--no-hotspot", help="Its own Wi-Fi, away from known networks."),
+    ] = None,
+    battery: Annotated[
+        bool | None,
+        Option("--battery/--no-battery", help="Warn of a low battery, and shut down when empty."),
+    ] = None,
     mqtt: Annotated[str | None, _text("URL|off", "The broker.")] = None,
     mqtt_user: Annotated[str | None, _text("NAME", "Its user name.")] = None,
     mqtt_password_file: Annotated[str | None, _text("FILE", "A file with its password.")] = None,
@@ -70,6 +78,8 @@ def setup(
         pitch=pitch,
         preset=preset,
         web=web,
+        hotspot=hotspot,
+        battery=battery,
         mqtt=mqtt,
         mqtt_user=mqtt_user,
         mqtt_password_file=mqtt_password_file,

@@ -5,7 +5,7 @@ from functools import cache
 from device.config.alarms import AlarmSettings
 from device.errors import BadInput
 from device.monitor.alarms.machine import Alarms
-from device.monitor.controls import Arm, Control, PauseAudio, SetLimits, Standby
+from device.monitor.controls import Arm, Battery, Control, PauseAudio, SetLimits, Standby
 from drivers.block import Block, Flag
 from dsp import Oximeter, Reading, Settings, Status
 from ui.alarm_view import AlarmView
@@ -72,5 +72,7 @@ class Pipeline:
             self._alarms.set_limits(control.limits)
         elif isinstance(control, Standby):
             self._alarms.stand_by()
+        elif isinstance(control, Battery):
+            self._alarms.battery = control.level
         elif isinstance(control, Arm):
             self._alarms.arm(control.alarms)

@@ -1,5 +1,6 @@
 """What a carried device looks after for itself: its battery, its own Wi-Fi and its date."""
 
+import contextlib
 import time
 
 from device.config.portable import PortableSettings
@@ -73,7 +74,8 @@ class Portable:
             raise BadInput("This phone's date cannot be right.")
         if is_synchronized():
             raise BadInput("The device has its time from the network, and keeps that.")
-        self.wall.keep(offset_s)
+        with contextlib.suppress(OSError):  # on a failed disk, it holds for this run alone
+            self.wall.keep(offset_s)
         self._submit(SetClock("web", offset_s))
 
     def _gauge(self) -> float:

@@ -9,8 +9,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Self, TypeVar
 
 from device.config import Config
+from device.config.portable import PortableSettings
 from device.monitor.hints import warn_if_slow
 from device.monitor.loop import Monitor
+from device.monitor.portable import Portable
 from device.monitor.update import Output, Run
 from device.outputs.console.lines import (
     LinesOutput,
@@ -28,6 +30,7 @@ from device.store.output import StoreOutput
 from device.store.state_file import state_folder
 from drivers.clock import SystemClock
 from drivers.gpio import Gpio
+from drivers.wall_clock import WallClock
 
 if TYPE_CHECKING:  # they load the display's libraries, which a run without one does not need
     from device.outputs.feed import Feed
@@ -48,11 +51,15 @@ class Session:
         self, config: Config, watched: Input, stop: threading.Event, keep_going: bool = False
     ) -> None:
         self.run = Run(config.node, secrets.token_hex(8), watched.kind)
+        wall = WallClock(state_folder(config) / f"{config.node}.clock.json")
         self.monitor = Monitor(
-            *(self.run, watched.settings, watched.alarms),
+            *(self.run, watched.settings, watched.alarms, wall.now),
             script=watched.script,
             reference=watched.reference.next_second if watched.reference else None,
         )
+        # A mock or a replay leaves this computer's network and power alone.
+        carried = config.portable if watched.kind == "sensor" else PortableSettings()
+        self.portable = Portable(carried, self.monitor.submit, wall)
         self._config, self._input, self._stop = config, watched, stop
         self._keep_going = keep_going
         self._outputs: list[Output] = []
@@ -105,7 +112,8 @@ class Session:
     def new_panel(self, gpio: Gpio | None = None, glass: "Glass | None" = None) -> "Panel":
         from device.outputs.panel.output import Panel
 
-        panel = Panel(self._config, self.new_feed(), self.monitor.submit, gpio, glass)
+        portable = self.portable if self.run.source == "sensor" else None
+        panel = Panel(self._config, self.new_feed(), self.monitor.submit, gpio, glass, portable)
         panel.start()
         return panel
 
@@ -113,13 +121,15 @@ class Session:
         """Each output that the configuration sets. `announce` is told the page's address."""
         config, run, submit = self._config, self.run, self.monitor.submit
         blocking = self._input.speed is None
-        store = None
+        store, portable = None, self.add(self.portable)
+        for chore in portable.chores:
+            self.add(chore).start()
 
         def page() -> Output:
             from device.outputs.web.output import WebOutput
 
             data_dir = Path(config.store.data_dir) if config.store.data_dir else None
-            output = WebOutput(config.web, run, submit, data_dir)
+            output = WebOutput(config.web, run, submit, data_dir, portable=portable)
             announce(output.url)
             return output
 
@@ -136,7 +146,10 @@ class Session:
         if config.web.listen is not None:
             self.open("web", page)
         if config.store.data_dir:  # it opens its file later, and never gives up
-            store = self.add(StoreOutput(config.store, run, self._input.setup(config), blocking))
+            clock = {"boot": portable.wall.boot, "clock_offset_s": portable.wall.offset_s}
+            store = self.add(
+                StoreOutput(config.store, run, self._input.setup(config) | clock, blocking)
+            )
         if config.mqtt.url:
             self.open("mqtt", broker)
         if config.push.urls:

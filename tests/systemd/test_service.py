@@ -137,6 +137,7 @@ def test_installing_twice_and_uninstalling_keep_what_is_the_users(install, tmp_p
     wanted = (root / "opt/oxipi/requirements.txt").read_text()
     assert all(name in wanted for name in ("numba", "spidev", "aiohttp")) and "wfdb" not in wanted
     assert "--mock" in (root / "var/cache/oxipi/compiled").read_text()
+    assert "etc/polkit-1/rules.d/50-oxipi.rules" in files(root)
     assert "etc/systemd/system/multi-user.target.wants/oxipi.service" in files(root)
 
     config.write_text("node = 'mine'")

@@ -46,6 +46,23 @@ export async function send(button, path, body = {}, { query = {}, done = "", tim
   }
 }
 
+// Fetched rather than linked, so that the wait and a failure can be shown.
+export async function download(button, path, name) {
+  if (button.getAttribute("aria-busy") === "true") return;
+  button.setAttribute("aria-busy", true);
+  toast("Making it. A small Pi may take some minutes; monitoring goes on.");
+  try {
+    const response = await fetch(path);
+    if (!response.ok) throw new Error(await response.text());
+    const href = URL.createObjectURL(await response.blob());
+    element("a", { href, download: name }).click();
+    setTimeout(() => URL.revokeObjectURL(href), 60_000);
+  } catch (error) {
+    toast(error instanceof TypeError ? "The device does not answer." : error.message);
+  }
+  button.removeAttribute("aria-busy");
+}
+
 // Empties a field of the text that was sent, and keeps what was typed meanwhile.
 export function clearSent(field, sent) {
   if (field.value.startsWith(sent)) field.value = field.value.slice(sent.length).trimStart();

@@ -30,7 +30,7 @@ export class Unanswered extends Error {}
 export const serverClock = { id: null, aheadMs: 0 };
 
 export async function request(path, { body, timeoutMs = TIMEOUT_MS } = {}) {
-  const post = body && { method: "POST", body: JSON.stringify(body) };
+  const post = body && { method: "POST", body: body instanceof Blob ? body : JSON.stringify(body) };
   const response = await fetch(path, { ...post, signal: AbortSignal.timeout(timeoutMs) }).catch(() => {
     throw new Unanswered("The device does not answer.");
   });

@@ -4,14 +4,14 @@ from collections import deque
 from collections.abc import Iterable, Sequence
 
 from device.errors import BadInput
-from device.monitor.alarms.table import NO_FINGER, POOR_SIGNAL, SENSOR_FAULT
+from device.monitor.alarms.table import BATTERY_RULES, NO_FINGER, POOR_SIGNAL, SENSOR_FAULT
 from dsp.reading import Event
 from ui.readings import Mark, MarkKind
 from ui.report.words import printable
 
 MAX_NOTE_LENGTH = 500
 
-_TECHNICAL = {NO_FINGER.name, POOR_SIGNAL.name, SENSOR_FAULT.name}
+_TECHNICAL = {r.name for r in (NO_FINGER, POOR_SIGNAL, SENSOR_FAULT, *BATTERY_RULES.values())}
 
 
 def clean_note(text: str) -> str:

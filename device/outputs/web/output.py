@@ -8,6 +8,7 @@ from pathlib import Path
 from device.config.web import WebSettings
 from device.errors import cause_of
 from device.monitor.controls import Submit
+from device.monitor.portable import Portable
 from device.monitor.update import Run, Update
 from device.outputs.web.listener import listen
 from drivers.block import Block
@@ -27,18 +28,24 @@ class WebOutput:
         submit: Submit,
         data_dir: Path | None,
         now_s: Callable[[], float] = time.monotonic,
+        portable: Portable | None = None,
     ) -> None:
         listener = listen(settings)
         from device.outputs.web.guard import Guard
         from device.outputs.web.nights.routes import Nights
+        from device.outputs.web.portable import portable_routes
         from device.outputs.web.routes import Routes
         from device.outputs.web.server import Server
+        from device.outputs.web.study import Studies
 
         self.url, self._now_s = listener.url, now_s
         guard = Guard(settings, listener.port)
         self._nights = Nights(data_dir, guard) if data_dir else None
         self._routes = Routes(run, guard, submit, self._nights, data_dir, now_s)
-        self._server = Server(self._routes.application(), listener)
+        self._studies = data_dir and self._nights and Studies(data_dir, guard, self._nights)
+        more = self._studies.routes() if self._studies else []
+        more += portable_routes(portable, guard) if portable else []
+        self._server = Server(self._routes.application(more), listener)
         self._queue: deque[tuple[Update, float]] = deque(maxlen=_QUEUED_S)
         self._server_woken = False
 
@@ -63,6 +70,8 @@ class WebOutput:
                 self._routes.add(update, sent_s, still_queued)
                 if self._nights:
                     self._nights.add(update)
+                if self._studies:
+                    self._studies.add(update)
         except Exception as error:  # the page goes stale, and the next second tries again
             self.problem = cause_of(error)
         else:

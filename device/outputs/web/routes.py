@@ -2,7 +2,7 @@
 
 import asyncio
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
@@ -46,15 +46,18 @@ class Routes:
         self._data_dir = data_dir
         self._recalling: asyncio.Task[None] | None = None
 
-    def application(self) -> web.Application:
+    def application(self, more: Iterable[web.RouteDef] = ()) -> web.Application:
         nights = (
-            self._nights.routes() if self._nights else [web.get("/page/nights", _nothing_stored)]
+            self._nights.routes()
+            if self._nights
+            else [web.get("/page/{_:nights|study}", _nothing_stored)]
         )
         return Site(self._guard, "index.html", self._now_s).application(
             [
                 web.get("/page/live", self._live),
                 web.get("/page/trend", self._trend),
                 *nights,
+                *more,
                 web.get("/api/v1/reading", self._reading),
                 web.get("/api/v1/state", self._state),
                 web.post("/api/v1/pause", self._pause),

@@ -18,13 +18,14 @@ from device.errors import BadInput, RunFailure
 from device.outputs.mqtt.broker import check_broker
 from device.outputs.panel.display import Oled
 from device.outputs.web.listener import EVERY_ADDRESS, page_url
-from device.setup.first_run import config_file, find
+from device.setup.first_run import config_file, find, portable
 from device.setup.first_run.bluetooth import choose_oximeter
 from device.setup.first_run.questions import Asker
 from device.setup.first_run.service import first_reading, is_the_services, service_stopped
 from device.sources.oximeter import OtherOximeter
 from device.sources.rig import EmulatedPi, device_node, parse_mock, sole_use
 from device.sources.sensor import open_serial
+from drivers import hotspot
 from drivers.board import Board, raspberry_pi
 from drivers.buzzer import Buzzer
 from drivers.clock import VirtualClock
@@ -61,6 +62,8 @@ class Answers:
     pitch: int | None = None
     preset: str | None = None
     web: str | None = None
+    hotspot: bool | None = None
+    battery: bool | None = None
     mqtt: str | None = None
     mqtt_user: str | None = None
     mqtt_password_file: str | None = None
@@ -85,9 +88,14 @@ class Setup:
         self._alarm()
         self._person()
         self._page()
+        if self._mock is None:
+            given = self._given.battery, self._given.hotspot
+            self._set("portable", **portable.choose(self.config, self._ask, *given))
         self._broker()
         config_file.write(self._path, self._changes)
         print(f"\nThe settings are saved in {self._path}.")
+        if "portable.wifi_password" in self._changes:
+            portable.tell_networkmanager(self.config)
         self._show_address()
         if wait_s:
             print("\nPut a finger on the sensor, and keep still.", flush=True)
@@ -305,10 +313,11 @@ class Setup:
         host, port = web.address()
         if host in EVERY_ADDRESS:
             host = own_address() or host
-        url = f"{page_url(web, host, port)}?{urlencode({'token': web.token})}"
         print("Scan this with a phone. Whoever has it can see the readings and pause the alarms.\n")
-        segno.make(url, micro=False).terminal(compact=True, border=2)
-        print(url)
+        for place in [host, *[hotspot.ADDRESS] * bool(self.config.portable.wifi_password)]:
+            url = f"{page_url(web, place, port)}?{urlencode({'token': web.token})}"
+            segno.make(url, micro=False).terminal(compact=True, border=2)
+            print(url if place == host else f"On the device's own Wi-Fi: {url}")
 
     def _broker(self) -> None:
         url, user, password = self._given.mqtt, self._given.mqtt_user, None

@@ -25,10 +25,12 @@ Answer = TypeVar("Answer")
 _MAX_WAITING = 4
 _WORN_S, _OUT_S = 3600, 60
 _CHUNK_BYTES = 65_536
-_DOWNLOADS = {
-    "report.html": ("report", "text/html"),
-    "report.pdf": ("report", "application/pdf"),
-    "readings.csv": ("export", "text/csv"),
+_DOWNLOADS = {"report.html": "report", "report.pdf": "report", "readings.csv": "export"}
+_KINDS = {
+    ".html": "text/html",
+    ".pdf": "application/pdf",
+    ".csv": "text/csv",
+    ".zip": "application/zip",
 }
 
 
@@ -73,40 +75,46 @@ class Nights:
         self._jobs.close()
 
     async def _listing(self, request: web.Request) -> web.Response:
-        found = await self._read(self._reader.listing)
+        found = await self.read(self._reader.listing)
         if not all(night["figures"] for night in found["nights"]):
             found["problem"] = self._jobs.count(None)
         return as_json(found | {"has_controls": self._guard.has_controls})
 
     async def _night(self, request: web.Request) -> web.Response:
-        found = await self._read(self._reader.night, request.match_info["id"])
+        found = await self.read(self._reader.night, request.match_info["id"])
         if found["due"]:
             found["problem"] = self._jobs.count(found["id"])
         return as_json(found | {"has_controls": self._guard.has_controls})
 
     async def _stretch(self, request: web.Request) -> web.Response:
         span = whole(request, "from_s"), whole(request, "to_s")
-        return as_json(await self._read(self._reader.stretch, request.match_info["id"], *span))
+        return as_json(await self.read(self._reader.stretch, request.match_info["id"], *span))
 
     async def _note(self, request: web.Request) -> web.Response:
         self._guard.check_control(request)
         body = await read_body(request, _NoteBody)
         note = request.match_info["id"], body.at_s, clean_note(body.text)
-        await self._read(self._reader.add_note, *note)
+        await self.read(self._reader.add_note, *note)
         return web.Response(status=204)
 
     async def _download(self, request: web.Request) -> web.StreamResponse:
         if (name := request.match_info["file"]) not in _DOWNLOADS:
             raise web.HTTPNotFound()
-        command, kind = _DOWNLOADS[name]
-        night, stem, due = await self._read(self._reader.named, request.match_info["id"])
+        command = _DOWNLOADS[name]
+        night, stem, due = await self.read(self._reader.named, request.match_info["id"])
         if due and command == "report":
-            await self._make([command, night, "--json"], numba=True)
+            await self.make([command, night, "--json"], numba=True)
+        return await self.send_made(request, [command, night], f"{stem}-{name}")
+
+    async def send_made(
+        self, request: web.Request, arguments: list[str], name: str
+    ) -> web.StreamResponse:
+        """The file that a command writes."""
         with tempfile.TemporaryDirectory(prefix="oxipi-", ignore_cleanup_errors=True) as folder:
             path = Path(folder, name)
-            await self._make([command, night, "--out", str(path)], numba=False)
-            headers = {"Content-Disposition": f'attachment; filename="{stem}-{name}"'}
-            response = web.StreamResponse(headers=headers | {"Content-Type": kind})
+            await self.make([*arguments, "--out", str(path)], numba=False)
+            headers = {"Content-Disposition": f'attachment; filename="{name}"'}
+            response = web.StreamResponse(headers=headers | {"Content-Type": _KINDS[path.suffix]})
             with path.open("rb") as file:
                 response.content_length = path.stat().st_size
                 await response.prepare(request)
@@ -114,14 +122,14 @@ class Nights:
                     await response.write(chunk)
         return response
 
-    async def _make(self, arguments: list[str], numba: bool) -> None:
+    async def make(self, arguments: list[str], numba: bool) -> None:
         job = self._jobs.download(arguments, numba)
         try:
             await asyncio.wrap_future(job.done)
         finally:  # the browser may have left
             job.stop()
 
-    async def _read(self, work: Callable[..., Answer], *arguments: object) -> Answer:
+    async def read(self, work: Callable[..., Answer], *arguments: object) -> Answer:
         self._waiting = [job for job in self._waiting if not job.done()]
         if len(self._waiting) >= _MAX_WAITING or self._reader.closed.is_set():
             raise RunFailure("The store is busy. Try again in a moment.")

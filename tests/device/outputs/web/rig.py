@@ -73,11 +73,13 @@ def make_certificate(folder):
 class Device:
     """The real server on loopback, on a clock that moves only when told to."""
 
-    def __init__(self, token=None, data_dir=None, run=RUN, listen="127.0.0.1:0", **more):
+    def __init__(
+        self, token=None, data_dir=None, run=RUN, listen="127.0.0.1:0", portable=None, **more
+    ):
         self.clock, self.run, self.t, self.controls = VirtualClock(), run, 0, []
         self._monitor = Monitor(run, Settings(), AlarmSettings())
         self._settings = settings = WebSettings(listen, token, **more)
-        self.output = WebOutput(settings, run, self._submit, data_dir, self.clock.now_s)
+        self.output = WebOutput(settings, run, self._submit, data_dir, self.clock.now_s, portable)
         self.url, self.port = self.output.url, urlsplit(self.output.url).port
         self._headers = BEARER if token else {}
 
