@@ -40,6 +40,9 @@ class Curve:
         if any(b > a for a, b in pairwise(levels)) or levels[-1] == levels[0]:
             raise ValueError("SpO2 must fall as the ratio rises in a calibration curve")
 
+    def __repr__(self) -> str:
+        return f"<Curve: {self.spo2(0.5):.1f} % at a ratio of 0.5, {self.spo2(1):.1f} % at 1>"
+
     def spo2(self, ratio: float) -> float:
         """SpO2 in percent. Beyond the table the end segments continue, down to 0 and up to 100."""
         i = bisect(self.ratios, ratio, 1, len(self.ratios) - 1)

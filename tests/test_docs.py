@@ -95,7 +95,18 @@ def test_the_readme_leads_to_every_page_and_every_picture_is_shown():
 
 
 def test_pages_that_the_code_names_exist():
-    folders = ("bench", "device", "docs", "drivers", "dsp", "systemd", "tests", "training", "ui")
+    folders = (
+        "bench",
+        "device",
+        "docs",
+        "drivers",
+        "dsp",
+        "oxipi",
+        "systemd",
+        "tests",
+        "training",
+        "ui",
+    )
     sources = [p for f in folders for p in (ROOT / f).rglob("*") if p.suffix in (".py", ".sh")]
     named = {name for p in sources for name in re.findall(r"docs/[\w/-]+\.md", p.read_text())}
     assert named

@@ -1,14 +1,8 @@
-"""`oxipi analyze --beats`: a CSV row for each beat."""
+"""A row for each beat."""
 
-import logging
-from pathlib import Path
+from collections.abc import Iterable, Iterator
 
-from device.field.pieces import pieces
-from device.files import Recording
-from device.files.safe import atomic_write
-from dsp.contour import BeatShape, Variability, variabilities
-
-log = logging.getLogger(__name__)
+from dsp.contour import BeatShape, variabilities
 
 # Each column and its format. docs/reference/research.md says what they mean.
 COLUMNS = {
@@ -28,21 +22,22 @@ COLUMNS = {
 }
 
 
-def write_beats(recording: Recording, path: Path) -> None:
-    shapes = (beat for piece in pieces(recording, progress=True) for beat in piece.beats)
-    count = 0
-    with atomic_write(path) as file:
-        file.write(f"{','.join(COLUMNS)}\n".encode())
-        for shape, variability in variabilities(shapes):
-            row = _row(shape, variability, recording.polarity == "light")
-            cells = ("" if row.get(n) is None else format(row[n], f) for n, f in COLUMNS.items())
-            file.write(f"{','.join(cells)}\n".encode())
-            count += 1
-    if not count:
-        log.warning("no sound beat was found, so %s holds only its header", path)
+def csv_cells(row: dict[str, object]) -> str:
+    return ",".join("" if row.get(n) is None else format(row[n], f) for n, f in COLUMNS.items())
 
 
-def _row(beat: BeatShape, variability: Variability, light: bool) -> dict[str, object]:
+def clean_rows(beats: Iterable[BeatShape], light: bool) -> Iterator[dict[str, object]]:
+    for beat, variability in variabilities(beats):
+        yield row_of(beat, light) | {
+            "prv_sdnn_ms": _times(1000, variability.sdnn_s),
+            "prv_rmssd_ms": _times(1000, variability.rmssd_s),
+            "pvi": variability.pvi,
+        }
+
+
+def row_of(beat: BeatShape | float, light: bool) -> dict[str, object]:
+    if not isinstance(beat, BeatShape):
+        return {"steepest_s": beat}
     return {
         "foot_s": beat.foot_s,
         "steepest_s": beat.steepest_s,
@@ -61,9 +56,6 @@ def _row(beat: BeatShape, variability: Variability, light: bool) -> dict[str, ob
         "b_a": beat.over_a("b"),
         "d_a": beat.over_a("d"),
         "ageing_index": beat.ageing_index,
-        "prv_sdnn_ms": _times(1000, variability.sdnn_s),
-        "prv_rmssd_ms": _times(1000, variability.rmssd_s),
-        "pvi": variability.pvi,
     }
 
 

@@ -1,19 +1,18 @@
-"""A recording as overlapping pieces of unbroken signal, each with its sound beats."""
+"""A recording as overlapping pieces of unbroken signal, each with its beats."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from device.config.alarms import AlarmSettings
+from device.field.analyze import Method, Seconds, measure
 from device.files import Recording
-from device.files.progress import blocks_with_progress
-from device.monitor.pipeline import Pipeline
 from drivers.block import Block, Flag
-from dsp import Settings, Status
-from dsp.contour import BeatShape, Wave, beat_shapes, smooth_wave
+from dsp import Status
+from dsp.contour import BeatShape, Wave, all_beats, smooth_wave
 from dsp.contour.wave import MIN_DURATION_S
 from dsp.reading import Signal
 
@@ -25,21 +24,35 @@ _VERDICT_S = 10  # the oximeter has found a pulse by then, if there is one
 @dataclass(frozen=True)
 class Piece:
     wave: Wave
-    beats: list[BeatShape]  # each beat of the recording is in one piece only
+    beats: list[BeatShape]  # the clean ones; each is in one piece only
+    others: list[BeatShape | float]  # see `all_beats`
 
 
-def pieces(recording: Recording, progress: bool = False) -> Iterator[Piece]:
-    """Beats are left out where the oximeter sees movement or no pulse."""
-    pipeline = Pipeline(Settings(recording.polarity), AlarmSettings())
-    cutter = _Cutter(recording.polarity == "light")
+class Step(NamedTuple):
+    block: Block
+    light: bool
+    statuses: list[Status]  # of the seconds that it completes
+
+
+def steps(
+    recording: Recording, method: Method, progress: bool, seen: Callable[[Seconds], object]
+) -> Iterator[Step]:
+    """Measure it, hand the readings to `seen`, and give what finding the beats needs."""
+    blocks: list[Block] = []
+    for seconds in measure(recording, method, progress, blocks.append):
+        seen(seconds)
+        block = replace(blocks.pop(), red=None, axes=None)
+        yield Step(block, recording.polarity == "light", [r.status for r, _ in seconds])
+
+
+def pieces(measured: Iterable[Step]) -> Iterator[Piece]:
+    """No beat is clean where the oximeter sees movement or no pulse."""
+    cutter = _Cutter()
     verdicts: list[bool | None] = []  # for each second; None while the oximeter is searching
     waiting: list[Piece] = []
-    for block in blocks_with_progress(recording, progress):
-        verdicts += [
-            None if r.status is Status.SEARCHING else r.status is Status.OK
-            for r, _ in pipeline.push(block)
-        ]
-        waiting += cutter.push(block)
+    for block, light, statuses in measured:
+        verdicts += [None if s is Status.SEARCHING else s is Status.OK for s in statuses]
+        waiting += cutter.push(block, light)
         while waiting and len(verdicts) > _end_s(waiting[0]) + _VERDICT_S:
             yield _judged(waiting.pop(0), verdicts)
     for piece in waiting + cutter.finish():
@@ -57,18 +70,20 @@ def _judged(piece: Piece, verdicts: list[bool | None]) -> Piece:
         # A clip that ends before the oximeter can speak rests on the likeness of its beats.
         return next(ahead, len(verdicts) < _VERDICT_S)
 
-    return Piece(piece.wave, [beat for beat in piece.beats if is_pulse(beat)])
+    doubted = [beat for beat in piece.beats if not is_pulse(beat)]
+    return Piece(piece.wave, list(filter(is_pulse, piece.beats)), [*piece.others, *doubted])
 
 
 class _Cutter:
-    def __init__(self, light: bool) -> None:
-        self._light = light
+    def __init__(self) -> None:
+        self._light = True
         self._held: Signal = np.empty((2, 0))  # times and values
-        self._done_s = -math.inf
+        self._done_s = self._until_s = -math.inf
 
-    def push(self, block: Block) -> list[Piece]:
+    def push(self, block: Block, light: bool) -> list[Piece]:
         flagged = block.flags & ~Flag.RED_MISSING
-        done = self.finish() if block.lost or flagged else []
+        done = self.finish() if block.lost or flagged or light != self._light else []
+        self._light = light
         if flagged & ~Flag.GAIN_CHANGED or not len(block.ir):  # a new gain spoils no sample
             return done
         good = (np.abs(block.ir) < 1e30) & ((block.ir > 0) | (not self._light))
@@ -97,6 +112,11 @@ class _Cutter:
     def _piece(self, samples: Signal, until_s: float) -> Piece:
         wave = smooth_wave(*samples)
         # A beat on the border is timed a little differently in each piece, so go by the last peak.
-        beats = [b for b in beat_shapes(wave) if self._done_s < b.steepest_s < until_s]
+        found, from_s = all_beats(wave), max(self._done_s, self._until_s)
+        beats = [
+            b for b in found if isinstance(b, BeatShape) and self._done_s < b.steepest_s < until_s
+        ]
+        others = [b for b in found if isinstance(b, float) and from_s < b < until_s]
+        self._until_s = min(until_s, samples[0, -1])
         self._done_s = beats[-1].peak_s if beats else self._done_s
-        return Piece(wave, beats)
+        return Piece(wave, beats, [*others])

@@ -16,12 +16,14 @@ from device.files.blocks import BLOCK_SAMPLES, LOST_S
 from device.files.channels import Channel, ReadOptions, Samples, require_rate
 from device.files.colours import WRAPPED, Colours
 from device.files.formats import read_samples, wfdb_header
+from device.files.formats.arrays import Arrays, ArrayTable
 from device.files.formats.physionet import record_files
 from device.files.formats.raw import RawSamples, is_raw, read_raw
 from device.files.names import recording_name
 from device.files.pairs import channel_file, read_pair
 from device.files.polarity import LevelWatch, Sense, judge
 from device.files.stream import Stream, about, naming
+from device.files.text.source import read_table
 from device.files.timeline import Stretch, Timeline
 from drivers.block import Block
 from dsp.reading import Polarity, Signal
@@ -46,8 +48,13 @@ class Recording:
     polarity: Polarity
     raw: RawSamples | None = None  # where it is what a device stored, and says how it measured
     options = ReadOptions()
+    _arrays: Arrays | None = None
 
-    def __init__(self, path: Path, options: ReadOptions, quiet: bool = False) -> None:
+    def __init__(
+        self, path: Path, options: ReadOptions, quiet: bool = False, arrays: Arrays | None = None
+    ) -> None:
+        """With `arrays`, the path is only their name."""
+        self._arrays = arrays
         options.check()
         self.name = recording_name(path)
         self._path, self.options, self._quiet = path, options, quiet
@@ -70,7 +77,9 @@ class Recording:
 
     def _open(self) -> Iterator[Block]:
         options = self.options
-        if len(self._files) == 2:
+        if self._arrays:
+            samples = read_table(ArrayTable(self._arrays, self._warn), float, options, self._warn)
+        elif len(self._files) == 2:
             samples = read_pair(self._files, options, self._warn)
         else:
             stream = None if wfdb_header(self._path) else Stream(self._path)
@@ -145,11 +154,15 @@ class Recording:
             self._warn("the signal has no true level, so there is no SpO2; that needs raw counts")
             self.has_red = False
 
+    @property
+    def repeatable(self) -> bool:
+        return bool(self._arrays) or self.paths[0].is_file()
+
     def blocks(self) -> Iterator[Block]:
         """The whole signal. A second call reads the file again."""
         with naming(self._path):
             blocks, self._unread = self._unread, None
-            if blocks is None and not self.paths[0].is_file():
+            if blocks is None and not self.repeatable:
                 raise BadInput("a pipe cannot be read twice; save it as a file first")
             time_s = 0.0
             for block in blocks or self._open():
@@ -216,11 +229,13 @@ def _joined(stretches: Iterator[Stretch]) -> Iterator[Stretch]:
 
 
 def _take_head(stretches: Iterator[Stretch], count: int) -> tuple[list[Stretch], Signal]:
-    """The stretches that hold the first `count` samples, and those samples."""
-    taken, have = [], 0
+    """The stretches that hold the first `count` samples, and those, past any that are missing."""
+    taken, have, known = [], 0, 0
     for stretch in stretches:
         if len(stretch.samples):
             taken.append(stretch)
-        if (have := have + len(stretch.samples)) >= count:
+        have, known = have + len(stretch.samples), known + np.isfinite(stretch.samples[:, 0]).sum()
+        if known >= count or have >= 200 * count:
             break
-    return taken, np.concatenate([s.samples for s in taken] or [np.empty((0, 1))])[:count]
+    head = np.concatenate([s.samples for s in taken] or [np.empty((0, 1))])
+    return taken, head[np.isfinite(head[:, 0]).argmax() if known else 0 :][:count]

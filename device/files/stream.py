@@ -31,7 +31,6 @@ _NOT_TEXT = {
     b"\xfd7zXZ": "packed with xz; unpack it",
     b"BZh91AY": "packed with bzip2; unpack it",
     b"MATLAB ": "a MATLAB file; save it as CSV",
-    b"\x93NUMPY": "a NumPy file; save it as CSV",
     b"SQLite format": "a database; `oxipi export` writes a stored recording as CSV",
 }
 

@@ -1,7 +1,7 @@
 """The shape of each beat. This is for whole recordings: it looks ahead, and imports scipy."""
 
-from dsp.contour.shape import BeatShape, beat_shapes
-from dsp.contour.variability import Variability, variabilities
+from dsp.contour.shape import BeatShape, all_beats, beat_shapes
+from dsp.contour.variability import Variability, rate_variability, variabilities
 from dsp.contour.wave import FINE_RATE_HZ, Wave, smooth_wave
 
 __all__ = [
@@ -9,7 +9,9 @@ __all__ = [
     "BeatShape",
     "Variability",
     "Wave",
+    "all_beats",
     "beat_shapes",
+    "rate_variability",
     "smooth_wave",
     "variabilities",
 ]

@@ -62,6 +62,11 @@ class BeatShape:
 
 def beat_shapes(wave: Wave) -> list[BeatShape]:
     """The beats that resemble their neighbours, in order."""
+    return [beat for beat in all_beats(wave) if isinstance(beat, BeatShape)]
+
+
+def all_beats(wave: Wave) -> list[BeatShape | float]:
+    """In order. Of one that is unlike its neighbours, only the time of its steepest rise."""
     stride = FINE_RATE_HZ // RATE_HZ
     found = find_beats(wave.values[::stride])
     if not len(found):
@@ -72,7 +77,7 @@ def beat_shapes(wave: Wave) -> list[BeatShape]:
     if len(wave.values) < _CLIP_S * FINE_RATE_HZ and len(found) > 1:
         alike &= np.median(found["likeness"]) >= _MIN_CLIP_LIKENESS
     lines, contour = Lines(wave.values), _Contour(wave)
-    shapes: list[BeatShape] = []
+    shapes: list[BeatShape | float] = []
     previous = None
     for time, period, clean in zip(times, [*gaps, gaps[-1]], alike, strict=False):
         upstroke = lines.upstroke(time) if clean or len(found) == 1 else None
@@ -80,8 +85,7 @@ def beat_shapes(wave: Wave) -> list[BeatShape]:
         shape = contour.measure(marks, period) if marks else None
         if shape and previous and 0 < shape.steepest_s - previous.steepest_s < _LONGEST_PERIOD_S:
             shape = replace(shape, interval_s=shape.steepest_s - previous.steepest_s)
-        if previous := shape:
-            shapes.append(previous)
+        shapes.append((previous := shape) or wave.start_s + float(time) / FINE_RATE_HZ)
     return shapes
 
 

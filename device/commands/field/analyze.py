@@ -19,8 +19,8 @@ def analyze(
         typer.Argument(
             metavar="FILE",
             readable=False,
-            help="Text, Excel, MATLAB, EDF or WFDB; gzip is unpacked, and - is standard input. "
-            "Or a stored night or recording, as for report.",
+            help="Text, Excel, MATLAB, NumPy, EDF or WFDB; gzip is unpacked, and - is standard "
+            "input. Or a stored night or recording, as for report.",
         ),
     ] = None,
     *,
@@ -34,12 +34,16 @@ def analyze(
     ] = None,
     beats: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Also write one recording's beats and their shapes."),
+        typer.Option(metavar="FILE", help="Also write every clean beat and its shape."),
     ] = None,
+    summary: Annotated[
+        bool, typer.Option("--summary", help="Print a row for each file, not for each second.")
+    ] = False,
     jobs: Annotated[int, typer.Option(metavar="N", help="Files to work on at once.")] = 1,
 ) -> None:
     """Readings from recordings: a CSV row for each second."""
-    from device.field.analyze import load_method, plan, run_jobs, write_beats_of
+    from device.field.analyze import load_method
+    from device.field.batch import plan, run_jobs
     from device.files.recording import channel_file
 
     channel_files = [path for path in map(channel_file, (reading.ir, reading.red)) if path]
@@ -53,6 +57,4 @@ def analyze(
     paths = [path for path in files or () if path not in channel_files] or channel_files[:1]
     todo = plan(paths, method.options, out_dir)
     inputs = [*paths, *method.paths]
-    if beats:
-        write_beats_of(todo, method, beats, inputs)
-    raise typer.Exit(run_jobs(todo, method, inputs, jobs))
+    raise typer.Exit(run_jobs(todo, method, inputs, jobs, summary, beats))

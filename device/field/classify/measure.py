@@ -7,14 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from device.config import Config
 from device.errors import BadInput
+from device.field.analysis import find_beats
+from device.field.analyze import Method
 from device.field.classify.labels import Entry
-from device.field.pieces import pieces
-from device.files import open_recording
+from device.field.pieces import steps
+from device.files import ReadOptions, open_recording
 from device.files.progress import progress_bar
 from device.files.safe import printable
-from dsp.contour import FINE_RATE_HZ
-from dsp.features import FEATURE_SETS, rhythm_features, shape_features, wavelet_features
+from dsp.calibration import GENERIC
 from dsp.reading import Signal
 
 log = logging.getLogger(__name__)
@@ -22,8 +24,6 @@ log = logging.getLogger(__name__)
 COVARIATE = "covariate:"  # before a covariate's name, so that none can clash with a feature's
 # A feature is used if this share of the recordings have it. The rest are given its median.
 _COMMON = 0.8
-_BEATS_PER_S = 0.3  # a piece with fewer sound beats is mostly something else
-_SOUND_PIECES = 0.1  # this share of a recording without a pulse may pass by chance
 
 
 @dataclass(frozen=True)
@@ -43,35 +43,17 @@ def measure_all(
     entries: Sequence[Entry], covariates: Sequence[str], frequency_hz: float | None
 ) -> list[dict[str, float] | None]:
     """Each recording's features by name; None for one without a pulse."""
+    # A model gives the same answers on every machine, however that is configured.
+    method = Method(ReadOptions(), Config(), GENERIC, (), has_config=True, hints=False)
     found = []
     with progress_bar(f"{len(entries)} recordings") as show:
         for entry in entries:
             given = {COVARIATE + n: v for n, v in zip(covariates, entry.covariates, strict=True)}
-            features = _measure(entry, frequency_hz)
-            found.append(features and features | given)
+            recording = open_recording(entry.path, entry.options)
+            features = find_beats(list(steps(recording, method, False, len)), frequency_hz).features
+            found.append(features | given if features else None)
             show(len(found) / len(entries))
     return found
-
-
-def _measure(entry: Entry, frequency_hz: float | None) -> dict[str, float] | None:
-    beats, by_piece, count = [], [], 0
-    for piece in pieces(open_recording(entry.path, entry.options)):
-        beats += piece.beats
-        count += 1
-        if len(piece.beats) >= _BEATS_PER_S * len(piece.wave.values) / FINE_RATE_HZ:
-            by_piece.append(wavelet_features(piece.wave, frequency_hz))
-    if len(by_piece) <= _SOUND_PIECES * count:
-        return None
-    values = {
-        "wavelet": np.median(by_piece, axis=0),
-        "rhythm": rhythm_features(beats),
-        "shape": shape_features(beats),
-    }
-    return {
-        name: float(value)
-        for group, names in FEATURE_SETS.items()
-        for name, value in zip(names, values[group], strict=True)
-    }
 
 
 def tabulate(

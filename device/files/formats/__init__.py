@@ -1,8 +1,9 @@
-"""Telling the formats apart. Workbooks and MATLAB files are spelt out as a text table."""
+"""Telling the formats apart. Workbooks and arrays are judged as a text table is."""
 
 from pathlib import Path
 
 from device.files.channels import ReadOptions, Samples
+from device.files.formats.arrays import NUMPY, ArrayTable, read_numpy
 from device.files.formats.edf import is_edf, read_edf
 from device.files.formats.matlab import is_matlab, open_matlab
 from device.files.formats.physionet import header_of, read_wfdb
@@ -26,7 +27,7 @@ def read_samples(
     if is_edf(stream.head):
         return read_edf(stream, options, warn)
     wanted = options.ppg or options.ir
-    return read_table(open_table(path, stream, warn, wanted), stream, options, warn)
+    return read_table(open_table(path, stream, warn, wanted), stream.share_read, options, warn)
 
 
 def open_table(path: Path, stream: Stream, warn: Warn, wanted: str | None = None) -> Table:
@@ -34,8 +35,9 @@ def open_table(path: Path, stream: Stream, warn: Warn, wanted: str | None = None
     if is_workbook(stream.head):
         return Table(open_workbook(stream, warn, wanted), warn)
     if is_matlab(stream.head, path):
-        variables = open_matlab(stream, wanted)
-        return Table(variables, warn, variables.form)
+        return ArrayTable(open_matlab(stream, wanted), warn)
+    if stream.head.startswith(NUMPY):
+        return ArrayTable(read_numpy(stream), warn)
     return Table(stream, warn)
 
 

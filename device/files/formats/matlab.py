@@ -6,40 +6,25 @@ import re
 import struct
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from device.errors import BadInput, require_extra
+from device.files.formats.arrays import MAX_BYTES, MAX_COLUMNS, Arrays, vectors
 from device.files.names import look_up, role, words
 from device.files.stream import Stream, through_library
-from device.files.text.form import Form
 
-_MAX_BYTES = 64 << 20  # unpacked, too: the variables are held in memory
-_MAX_VARIABLES, _MAX_COLUMNS, _BATCH = 5000, 256, 8192
+_MAX_VARIABLES = 5000
 _MAX_ELEMENTS = 500_000  # each takes some 200 bytes of memory, however few in the file
 _MATRIX, _COMPRESSED = 14, 15  # types of element
 _TEXT = 4  # the class of matrix after cells, structures and objects
 _ALONE = "save the signal alone, or as CSV"
-_TOO_LARGE = f"unpacked, it is over the limit of {_MAX_BYTES >> 20} MiB; {_ALONE}"
+_TOO_LARGE = f"unpacked, it is over the limit of {MAX_BYTES >> 20} MiB; {_ALONE}"
 _RATE = re.compile(r"\b(fs|sf|sfreq|srate|sampl\w* ?(rate|freq\w*))\b|^(rate|freq\w*|hz)$")
 
 Named = Iterator[tuple[str, Any]]
-
-
-@dataclass(frozen=True)
-class Variables:
-    """Vectors of one length."""
-
-    form: Form
-    columns: list[Any]
-
-    def lines(self) -> Iterator[list[str]]:
-        for start in range(0, len(self.columns[0]), _BATCH):
-            texts = (map(str, column[start : start + _BATCH].tolist()) for column in self.columns)
-            yield list(map("\t".join, zip(*texts, strict=True)))
 
 
 def is_matlab(head: bytes, path: Path) -> bool:
@@ -47,8 +32,8 @@ def is_matlab(head: bytes, path: Path) -> bool:
     return head.startswith(b"MATLAB ") or (path.suffix == ".mat" and head[:20].count(0) > 11)
 
 
-def open_matlab(stream: Stream, wanted: str | None) -> Variables:
-    data, hdf5 = stream.whole(_MAX_BYTES), stream.head.startswith(b"MATLAB 7.3")
+def open_matlab(stream: Stream, wanted: str | None) -> Arrays:
+    data, hdf5 = stream.whole(MAX_BYTES), stream.head.startswith(b"MATLAB 7.3")
     if hdf5:
         require_extra("field", "h5py")
     with through_library("MATLAB file"):
@@ -66,10 +51,9 @@ def open_matlab(stream: Stream, wanted: str | None) -> Variables:
         named = wanted and not wanted.isdecimal() and look_up(names, wanted) is not None
         return bool(named), length > 50 and any(map(_is_signal, names)), length
 
-    chosen = dict(list(groups[max(groups, key=merit)].items())[:_MAX_COLUMNS])
+    chosen = dict(list(groups[max(groups, key=merit)].items())[:MAX_COLUMNS])
     signal = wanted or next(filter(_is_signal, chosen), "")
-    form = Form(names=tuple(chosen), separator="\t", rate_hz=_rate_hz(arrays, signal))
-    return Variables(form, list(chosen.values()))
+    return Arrays(list(chosen), list(chosen.values()), _rate_hz(arrays, signal))
 
 
 def _is_signal(name: str) -> bool:
@@ -77,13 +61,11 @@ def _is_signal(name: str) -> bool:
 
 
 def _vectors(arrays: list[tuple[str, Any]]) -> Named:
-    """A matrix runs along its longer side."""
     for name, array in arrays:
         if array.ndim == 1 and len(array) > 1:
             yield name, array
         elif array.ndim == 2 and array.size:
-            rows = array if array.shape[1] > array.shape[0] else array.T
-            yield from ((f"{name} {i}", row) for i, row in enumerate(rows[:_MAX_COLUMNS], 1))
+            yield from ((f"{name} {i}", row) for i, row in enumerate(vectors(array), 1))
 
 
 def _rate_hz(arrays: list[tuple[str, Any]], signal: str) -> float | None:
@@ -131,7 +113,7 @@ def _check_unpacked(data: memoryview) -> None:
             kind, length = struct.unpack_from(f"{order}II", part, at)
             at, count = at + 8, count + 1
             if kind == _COMPRESSED:
-                room = _MAX_BYTES + 1 - size
+                room = MAX_BYTES + 1 - size
                 unpacked = zlib.decompressobj().decompress(part[at : at + length], room)
                 parts.append(memoryview(unpacked))
                 at, size = at + length, size + len(unpacked)
@@ -139,7 +121,7 @@ def _check_unpacked(data: memoryview) -> None:
                 count += _declared_cells(part[at : at + length], order)
             elif kind < 1 << 16:  # else the tag itself holds the value
                 at += length + -length % 8
-            if size > _MAX_BYTES:
+            if size > MAX_BYTES:
                 raise BadInput(_TOO_LARGE)
             if count > _MAX_ELEMENTS:
                 raise BadInput(f"its cells, structures or text are over the limit; {_ALONE}")
@@ -177,7 +159,7 @@ def _from_hdf5(data: io.BytesIO) -> Named:
             if item.attrs.get("MATLAB_class") != b"char" and "MATLAB_empty" not in item.attrs
             if not (item.external or item.is_virtual)  # those would read other files
         ]
-        if sum(_held_bytes(item) for _, item in arrays) > _MAX_BYTES:
+        if sum(_held_bytes(item) for _, item in arrays) > MAX_BYTES:
             raise BadInput(_TOO_LARGE)
         for name, item in arrays:
             yield name, np.squeeze(item[()])

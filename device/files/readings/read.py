@@ -5,6 +5,7 @@ from pathlib import Path
 
 from device.errors import BadInput
 from device.files.formats import is_samples_only, open_table
+from device.files.formats.arrays import Arrays, ArrayTable
 from device.files.formats.edf import Edf, is_edf
 from device.files.readings import devices, edf, ours
 from device.files.readings.columns import Columns, are_readings, is_ours
@@ -44,10 +45,17 @@ def holds_readings(path: Path, beside_wave: bool = True) -> bool:
         return False
 
 
-def read_readings(path: Path, given: Columns | None = None) -> Readings:
+def read_readings(
+    path: Path, given: Columns | None = None, arrays: Arrays | None = None
+) -> Readings:
     """Logs a warning for each thing that it guesses or leaves out. Raises BadInput."""
+
+    def warn(message: str) -> None:
+        log.warning("%s", about(path, message))
+
     with naming(path):
-        readings = _read(path, given or Columns(), lambda m: log.warning("%s", about(path, m)))
+        given, table = given or Columns(), arrays and ArrayTable(arrays, warn)
+        readings = read_other(path, table, given, warn) if table else _read(path, given, warn)
         if readings.duration_s > MAX_DAYS * DAY_S and not readings.about.timing.spot_checks:
             raise BadInput(f"it spans over {MAX_DAYS} days; split the file")
         return readings

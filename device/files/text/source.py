@@ -1,6 +1,6 @@
 """The signal and the time in a text table."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +11,7 @@ from device.files.axes import find_axes
 from device.files.channels import Channel, Clock, ReadOptions, Samples, choose_channels
 from device.files.names import listed, role
 from device.files.readings.columns import HoldsReadings, are_readings
-from device.files.stream import Stream, Warn
+from device.files.stream import Warn
 from device.files.text import turns
 from device.files.text.clock import Time, choose_time, counts_rows
 from device.files.text.table import Table
@@ -46,7 +46,9 @@ class Choice:
         return np.column_stack((values[:, :count], self.time.join(values[:, count:])))
 
 
-def read_table(table: Table, stream: Stream, options: ReadOptions, warn: Warn) -> Samples:
+def read_table(
+    table: Table, share_read: Callable[[], float | None], options: ReadOptions, warn: Warn
+) -> Samples:
     head, form = table.head_values(), table.form
     rate_hz = form.rate_hz
     if rate_hz and options.fs:
@@ -56,14 +58,14 @@ def read_table(table: Table, stream: Stream, options: ReadOptions, warn: Warn) -
     if len(table.names) == 1 and options.ppg is None and (count := looks.taking_turns(head[:, 0])):
         channels = turns.choose(count, options)
         rows = turns.regroup(table.values([0]), count, channels, head[:, 0])
-        return Samples(channels, rows, stream.share_read, None, rate_hz, form.start)
+        return Samples(channels, rows, share_read, None, rate_hz, form.start)
     choice = choose(table, head, options)
     time = choice.time
     rows = map(choice.rows, table.values(choice.columns, len(choice.channels)))
     clock, start = time.clock if time else None, form.start
     if time and not time.clock.counter:  # stamps know better than a header
         rate_hz, start = None, time.start
-    return Samples(choice.channels, rows, stream.share_read, clock, rate_hz, start, choice.axes)
+    return Samples(choice.channels, rows, share_read, clock, rate_hz, start, choice.axes)
 
 
 def choose(table: Table, head: Signal, options: ReadOptions) -> Choice:

@@ -3,8 +3,9 @@ import csv
 import numpy as np
 import pytest
 
-from device.field.beats import write_beats
-from device.files import ReadOptions, open_recording
+from device.field.analyze import load_method
+from device.field.batch import plan, run_jobs
+from device.files import ReadOptions
 from drivers.mock.finger import Finger, record
 from drivers.mock.scenarios import Scenario, between
 from dsp.contour import beat_shapes, smooth_wave
@@ -25,8 +26,9 @@ def shapes_of(duration_s=6, rate_hz=250, **sizes):
 
 def rows_of(folder, samples, rate_hz=100, polarity="light"):
     np.savetxt(folder / "in.csv", samples, header="ppg", comments="")
-    recording = open_recording(folder / "in.csv", ReadOptions(fs=rate_hz, polarity=polarity))
-    write_beats(recording, folder / "beats.csv")
+    method = load_method(ReadOptions(fs=rate_hz, polarity=polarity), None, None)
+    jobs = plan([folder / "in.csv"], method.options, folder / "out")
+    assert run_jobs(jobs, method, [], 1, beats=folder / "beats.csv") == 0
     with (folder / "beats.csv").open() as file:
         return list(csv.DictReader(file))
 
@@ -124,7 +126,7 @@ def test_noise_and_a_flat_line_have_no_beats(tmp_path, caplog, rate_hz, duration
     noise = np.random.default_rng(0).normal(size=int(rate_hz * duration_s))
     for samples in (1e4 + noise, 1e4 + 0 * noise):
         assert rows_of(tmp_path, samples, rate_hz) == []
-    assert "no sound beat" in caplog.text
+    assert "no clean beat" in caplog.text
 
 
 def test_analyze_writes_the_beats_beside_the_readings(tmp_path):
