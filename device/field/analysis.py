@@ -120,13 +120,15 @@ def as_recorded(path: Path, method: Method, columns: Columns | None = None) -> A
     return Analysis(select(str(path), Request(options, calibration, columns=columns)).night())
 
 
-def find_beats(measured: Sequence[Step], frequency_hz: float | None = None) -> Beats:
+def find_beats(
+    measured: Sequence[Step], frequency_hz: float | None = None, hum_is_noise: bool = False
+) -> Beats:
     """`frequency_hz` is for the wavelet features."""
     clean: list[BeatShape] = []
     others: list[BeatShape | float] = []
     wavelets, count = [], 0
     wave = np.full(RATE_HZ * (sum(len(s.statuses) for s in measured) + bool(measured)), np.nan)
-    for piece in pieces(measured):
+    for piece in pieces(measured, hum_is_noise):
         clean += piece.beats
         others += piece.others
         count += 1

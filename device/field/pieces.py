@@ -45,9 +45,9 @@ def steps(
         yield Step(block, recording.polarity == "light", [r.status for r, _ in seconds])
 
 
-def pieces(measured: Iterable[Step]) -> Iterator[Piece]:
+def pieces(measured: Iterable[Step], hum_is_noise: bool = False) -> Iterator[Piece]:
     """No beat is clean where the oximeter sees movement or no pulse."""
-    cutter = _Cutter()
+    cutter = _Cutter(hum_is_noise)
     verdicts: list[bool | None] = []  # for each second; None while the oximeter is searching
     waiting: list[Piece] = []
     for block, light, statuses in measured:
@@ -75,8 +75,8 @@ def _judged(piece: Piece, verdicts: list[bool | None]) -> Piece:
 
 
 class _Cutter:
-    def __init__(self) -> None:
-        self._light = True
+    def __init__(self, hum_is_noise: bool) -> None:
+        self._light, self._hum_is_noise = True, hum_is_noise
         self._held: Signal = np.empty((2, 0))  # times and values
         self._done_s = self._until_s = -math.inf
 
@@ -110,7 +110,7 @@ class _Cutter:
         return done
 
     def _piece(self, samples: Signal, until_s: float) -> Piece:
-        wave = smooth_wave(*samples)
+        wave = smooth_wave(samples[0], samples[1], self._hum_is_noise)
         # A beat on the border is timed a little differently in each piece, so go by the last peak.
         found, from_s = all_beats(wave), max(self._done_s, self._until_s)
         beats = [

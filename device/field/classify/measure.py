@@ -50,7 +50,9 @@ def measure_all(
         for entry in entries:
             given = {COVARIATE + n: v for n, v in zip(covariates, entry.covariates, strict=True)}
             recording = open_recording(entry.path, entry.options)
-            features = find_beats(list(steps(recording, method, False, len)), frequency_hz).features
+            measured = list(steps(recording, method, False, len))
+            # Models of version 1 were trained without the beats that lie under mains hum.
+            features = find_beats(measured, frequency_hz, hum_is_noise=True).features
             found.append(features | given if features else None)
             show(len(found) / len(entries))
     return found

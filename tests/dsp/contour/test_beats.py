@@ -136,3 +136,12 @@ def test_analyze_writes_the_beats_beside_the_readings(tmp_path):
     done = oxipi("analyze", "in.csv", "--fs", 100, "--beats", "beats.csv", cwd=tmp_path)
     assert (done.returncode, len(done.stdout.splitlines())) == (0, 11)
     assert len((tmp_path / "beats.csv").read_text().splitlines()) in (12, 13)
+
+
+@pytest.mark.parametrize(("rate_hz", "hum_hz"), [(125, 50), (100, 60), (500, 60)])
+def test_loud_mains_hum_hides_no_beat_and_makes_none(rate_hz, hum_hz):
+    t_s = np.arange(0, 20, 1 / rate_hz)
+    hum = np.sin(2 * np.pi * hum_hz * t_s)
+    assert len(beat_shapes(smooth_wave(t_s, bells(t_s) + hum))) >= len(shapes_of(20, rate_hz)) - 2
+    noise = np.random.default_rng(0).normal(0, 0.05, len(t_s))
+    assert not beat_shapes(smooth_wave(t_s, noise + hum))
