@@ -10,6 +10,8 @@ import pytest
 
 from device.config import load_config
 from device.config.sensor import SensorSettings
+from device.outputs.push import messages
+from device.outputs.push.situation import Situation
 from device.service.inputs import awaited_input
 from device.sources.bluetooth import make_link, open_bluetooth
 from device.sources.oximeter import OtherOximeter
@@ -22,6 +24,7 @@ from drivers.mock.finger import Finger
 from drivers.mock.oximeters import EMULATORS, Ring
 from drivers.mock.scenarios import Scenario
 from drivers.oximeters.message import Vitals
+from ui.alarm_view import Alarm, Priority
 
 each_make = pytest.mark.parametrize("make", EMULATORS)
 FAST = ("--speed", "max", "--json")
@@ -67,6 +70,12 @@ def test_a_lost_or_silent_link_takes_the_numbers_in_3_s_and_comes_back(
 def test_a_pulse_that_stops_is_never_calm(command, make):
     rows = run(command, "--address", make, "--mock", "pulse_stop", "--duration", 55)
     assert all(row["pulse_bpm"] is None for row in rows[33:]) and rows[-1]["alarms"]
+
+
+def test_a_push_message_names_it():
+    alarm = Alarm("spo2_low", Priority.HIGH, False, "SpO2 LOW")
+    message = messages.alarm(Situation("bed", alarms=(alarm,), device="O2Ring 0001"), False)
+    assert "From O2Ring 0001." in message.body
 
 
 def test_the_service_waits_for_it(command):
