@@ -47,7 +47,7 @@ _UNIT_WORDS = "nm v mv au a u lsb nu s ms us ns sec bpm level rate"
 _FILLERS = frozenset(f"{_NEUTRAL} {_UNIT_WORDS}".split())
 # Made from a channel, or a setting of it, but not the channel.
 _DERIVED = {"amb", "ambient", "dark", "ac", "dc", "current", "ma", "gain", "tag", "alarm", "limit"}
-_DEVICES = re.compile(r"(?i)o2[ _]?ring|checkme[ _]o2|pulse[ _]?oximeter(?=[ _]\w)")
+_DEVICES = re.compile(r"(?i)(?<![a-z])o2[ _]?ring|checkme[ _]o2|pulse[ _]?oximeter(?=[ _]\w)")
 # Two words with nothing between them, such as IRVALUE.
 _JOINED = re.compile(rf"({_NEUTRAL.replace(' ', '|')})?(red|ir)({_NEUTRAL.replace(' ', '|')})?")
 _ACCELERATION = "a|ac|acc|accl|accel|accelerometer|acceleration|beschleunigung|g force"

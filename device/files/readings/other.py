@@ -1,6 +1,7 @@
 """Readings in a table from another oximeter, an app, a home's history or a diary."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,7 @@ from dsp.reading import Signal
 from ui.readings import About, Readings, Timing
 
 _MAX_TEXTS = 9999
+_POINTED = re.compile(r"([01]?\d|2[0-3])[.,][0-5]\d")
 _TWO_PARTS = re.compile(r"\d\d?:\d\d")
 
 
@@ -29,6 +31,7 @@ def read_other(path: Path, table: Table, given: Columns, warn: Warn) -> Readings
             f"the time in {listed(names, unread)} is not understood; write it as 21:10:00, "
             "or give --ref-time none if the rows are a second apart"
         )
+    time = time and _if_pointed(table, time, warn)
     date_at, long = dates.column_of(table, time), quantity_columns(table)
     date_texts, kinds = dict[str, int](), dict[str, int]()
 
@@ -75,6 +78,21 @@ def read_other(path: Path, table: Table, given: Columns, warn: Warn) -> Readings
     if long:
         parts = [(seconds[r], {v: values[v]}) for r, v in zip(own, values, strict=True)]
     return merged([series_of(about, *part, on_change, warn) for part in parts if len(part[0])])
+
+
+def _if_pointed(table: Table, time: Time, warn: Warn) -> Time:
+    """20.40 is typed for 20:40, and seconds would not all end under .60."""
+    cells = list(filter(None, table.head_cells(time.columns[0])))
+    if time.of_day or time.clock.unit_s or not all(map(_POINTED.fullmatch, cells)):
+        return time
+    if all(cell.endswith(("00", "50", "25")) for cell in cells) or cells[0].startswith(
+        ("0.", "0,")
+    ):
+        return time
+    warn("its times are taken as hours and minutes; if not so, give --ref-time COLUMN:s")
+    return replace(
+        time, of_day=True, join=lambda v: (3600 * (v // 1) + 6000 * (v % 1))[:, 0].round()
+    )
 
 
 def _number(text: str, numbers: dict[str, int]) -> int:

@@ -53,6 +53,10 @@ LONG = {
         every(1, HEALTH("HeartRate"), PULSE, "%F %T +0100")
         + every(1, HEALTH("OxygenSaturation"), SPO2 / 100, "%F %T +0100"),
     ),
+    "in turns, the kind first": table(
+        "type,startDate,value",
+        sorted(every(1, "Oxygen,{},{}", SPO2) + every(1, "HeartRate,{},{}", PULSE)),
+    ),
     "in turns": table(
         "time,metric,value",
         sorted(every(1, "{},spo2,{}", SPO2) + every(1, "{},pulse,{}", PULSE)),
@@ -114,6 +118,8 @@ def test_a_spot_check_stands_for_its_own_second(times_s, tmp_path):
     ("header", "times", "given", "apart_s"),
     [
         ("time", "20:40 20:41 20:42 20:43", None, 180),
+        ("time", "20.58 20.59 21.00 21.01", None, 180),
+        ("time", "1.00 2.00 3.00 4.00", None, 3),
         ("time", "9:55 10:00 10:05 10:10", None, 900),
         ("time", "23:58 23:59 0:00 0:01", None, 180),
         ("time", "20:40 20:40:30 20:41 20:41:30", None, 90),
@@ -165,6 +171,7 @@ def test_a_summary_above_the_table_does_not_name_its_columns(tmp_path):
     [
         ("heart_rate,watch_spo2,ring_spo2,ring_pulse", {"spo2": "ring_spo2"}, 64),
         ("heart_rate,watch_spo2,ring_spo2,ring_pulse", {"spo2": "watch_spo2"}, 73),
+        ("hr_watch,spo2_watch,spo2_ring,pulse_ring", {"pulse_bpm": "pulse_ring"}, 64),
         ("HR,SpO2,SpO2.1,HR.1", {"spo2": "SpO2.1"}, 64),
         ("PR left (bpm),SpO2 left (%),SpO2 right (%),PR right (bpm)", {"spo2": "3"}, 73),
         ("a_pulse,a_spo2,b_spo2,b_pulse", {"pulse_bpm": "b_pulse"}, 64),

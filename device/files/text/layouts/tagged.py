@@ -10,7 +10,7 @@ import numpy as np
 
 from device.errors import BadInput
 from device.files.looks import taking_turns
-from device.files.names import role
+from device.files.names import VITALS, role
 from device.files.text.cells import is_clock, is_number, number
 from device.files.text.form import DIGIT, Form, all_lines, body, each_line, most_match, split_stamp
 from device.files.text.layouts.labelled import LABELLED
@@ -110,6 +110,8 @@ def tag_column(lines: Sequence[str]) -> Form | None:
         return _only(channels[0], set(tags), at)
     if channels and np.median([np.ptp(v) / (np.abs(v).max() + 1e-9) for v in payloads]) < 0.1:
         return _several(lambda line: _with_labels(line, at, 1000, channels))
+    if not channels and any(role(tag) in VITALS for tag in tags):
+        return None  # readings, with a row for each quantity
     raise BadInput(
         f"its rows are packets of several kinds ({', '.join(tags[:6])}) in a layout that is not "
         "known; save the pulse wave alone, a sample a row"
