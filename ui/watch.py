@@ -56,6 +56,7 @@ class NodeView:
     limits: Mapping[str, float | None] = field(default_factory=dict)
     problems: tuple[str, ...] = ()
     troubled_s: float = 0.0  # when its newest trouble began
+    device: str = ""  # another oximeter that does the measuring
 
     @property
     def id(self) -> str:
@@ -201,7 +202,7 @@ def _cells(node: NodeView) -> tuple[str, ...]:
     notes = node.cautions + [f"{problem.partition(':')[0]} fails" for problem in node.problems]
     alarms = f"{alarms} ({', '.join(notes)})".strip() if notes else alarms
     vitals = map(shown, (node.spo2, node.pulse_bpm, node.resp_bpm))
-    source = SOURCE_MARKS.get(node.source, node.source)
+    source = f"{SOURCE_MARKS.get(node.source, node.source)} {node.device}".strip()
     return tuple(map(plain, (node.label, link_words(node), *vitals, alarms, node.status, source)))
 
 

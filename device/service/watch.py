@@ -125,4 +125,5 @@ def _situation(node: NodeView) -> Situation:
         limits=node.limits,
         lost=bool(node.findings),
         advice=advice,
+        device=node.device,
     )

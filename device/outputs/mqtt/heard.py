@@ -13,6 +13,7 @@ from ui.watch import Link, NodeView
 # By this machine's clock, since a node's own may be anything.
 STALE_S = 5.0
 _MAX_PROBLEMS, _MAX_PROBLEM_CHARACTERS = 5, 300
+_MAX_DEVICE_CHARACTERS = 40
 
 _Word = Annotated[str, Meta(max_length=40)]
 _Words = Annotated[tuple[_Word, ...], Meta(max_length=20)]
@@ -27,6 +28,7 @@ class Reading(msgspec.Struct, frozen=True):
     source: _Word = "unknown"
     recording: _Word = ""
     seq: int = 0
+    device: str = ""
     v: Literal[1] = 1
 
 
@@ -124,6 +126,7 @@ class Node:
             resp_bpm=reading.resp_bpm,
             status=reading.status,
             source=self.alarms.source,
+            device=reading.device[:_MAX_DEVICE_CHARACTERS],
             alarms=tuple(
                 Alarm(a.name, Priority[a.priority.upper()], a.technical, a.text or a.name)
                 for a in details

@@ -79,6 +79,7 @@ def _tile(node: NodeView) -> dict[str, Any]:
     cautions = [caution[0].upper() + plain(caution[1:]) for caution in node.cautions]
     # "Measuring" beside an alarm that cannot sound would read as "all is well".
     status = "" if alarms or (cautions and node.status == "ok") else spell(plain(node.status))
+    device = node.device and f"From {plain(node.device)}"
     return {
         "id": node.id,
         "name": plain(node.label),
@@ -87,6 +88,6 @@ def _tile(node: NodeView) -> dict[str, Any]:
         "removable": node.is_removable,
         "priority": node.priority and node.priority.name.lower(),
         "vitals": (node.spo2, node.pulse_bpm, node.resp_bpm),
-        "words": " · ".join(filter(None, (status if live else link_words(node), *alarms))),
+        "words": " · ".join(filter(None, (status if live else link_words(node), *alarms, device))),
         "cautions": " · ".join([*cautions, *map(plain, node.problems)]),
     }

@@ -97,6 +97,12 @@ def test_only_an_armed_node_is_lost_and_only_after_time_to_come_back(messages, e
     assert not calls(fleet, LOST_S + 1)
 
 
+def test_the_guard_names_another_oximeter_that_measures():
+    nodes = fleet_of(reading("a", device="O2Ring 0042")).views(0)
+    assert "O2Ring 0042" in table(nodes, "").plain
+    assert situations(Overview(nodes))["a"].device == "O2Ring 0042"
+
+
 def test_a_lost_broker_excuses_its_nodes_but_brings_none_back():
     fleet = fleet_of(reading("early"))
     fleet.hear(reading("late"), 10)
