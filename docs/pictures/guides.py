@@ -1,7 +1,7 @@
 """Make nights.png and watch.png: the real pages, on made-up readings.
 
 Run `python -m docs.pictures.guides` with the test extra installed and chromium on the PATH.
-agreement.png is the plot that the rehearsal in docs/guides/field-trial.md draws.
+agreement.png is `oxipi compare --plot` on 120 s of `oxipi run --mock hypoxia`.
 """
 
 import shutil

@@ -9,6 +9,7 @@ from dsp.reading import Signal
 from ui.agreement import LABELS, Agreement, Figures, Fit, Pairs
 from ui.plots import style
 
+_DOTS = 10_000
 _COLOURS = {"spo2": style.SPO2, "pulse_bpm": style.PULSE, "resp_bpm": style.RESP}
 
 
@@ -34,7 +35,14 @@ def _trends(axes: Axes, name: str, pairs: Pairs) -> None:
 
 def _dots(axes: Axes, name: str, x: Signal, y: Signal, count: int) -> None:
     faint = float(np.clip(12 / np.sqrt(count), 0.08, 0.7))
-    axes.plot(x, y, "o", ms=3.2, mew=0, color=_COLOURS[name], alpha=faint, rasterized=True)
+    # A large study has more dots than memory. Thinned, it keeps one in each place that has any.
+    places = np.round(4 * x) + 1j * np.round(4 * y)
+    drawn = np.union1d(
+        np.unique(places, return_index=True)[1], range(0, len(x), 1 + count // _DOTS)
+    )
+    axes.plot(
+        x[drawn], y[drawn], "o", ms=3.2, mew=0, color=_COLOURS[name], alpha=faint, rasterized=True
+    )
 
 
 def scatter(axes: Axes, name: str, pairs: Pairs, found: Agreement) -> None:

@@ -32,10 +32,12 @@ def to_html(report: Report) -> bytes:
 <header>
 <h1>{escape(report.title)}</h1>{badge}
 <p><b><bdi>{escape(report.name)}</bdi></b><br>{escape(report.when)}</p>
-</header>{caution}
+</header>
+<main>{caution}
 <dl>
 {"".join(map(_headline, report.headlines))}</dl>
 {sections}
+</main>
 <footer>{escape(report.footer)}</footer>
 </body>
 </html>
@@ -75,4 +77,5 @@ def _table(table: Table) -> str:
     columns = "".join(f'<col style="width: {share:.0%}">' for share in table.shares)
     head = f"<thead>{row('th', table.heads)}</thead>" if any(table.heads) else ""
     body = "".join(row("td", cells) for cells in table.rows)
-    return f"<div><table>{columns}{head}<tbody>\n{body}</tbody></table></div>"
+    # A wide table scrolls, and the keyboard must reach it for that.
+    return f'<div tabindex="0"><table>{columns}{head}<tbody>\n{body}</tbody></table></div>'

@@ -89,7 +89,16 @@ def _rows(by_value: Mapping[str, Figures], vitals: list[str]) -> dict[str, Agree
 
 
 def _agreement(title: str, rows: Mapping[str, Agreement]) -> Section:
-    heads = ("", "People", "Pairs", "Coverage", "Bias", "Rms error", "Limits", "Hidden lows")
+    heads = (
+        "Readings",
+        "People",
+        "Pairs",
+        "Coverage",
+        "Bias",
+        "Rms error",
+        "Limits",
+        "Hidden lows",
+    )
     cells: list[tuple[str, ...]] = [
         (
             label,

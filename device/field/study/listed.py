@@ -1,6 +1,7 @@
 """A study that a CSV lists: a row for each visit, with its person, files and groups."""
 
 import csv
+import gc
 import io
 import re
 from collections.abc import Iterator
@@ -38,7 +39,10 @@ def read_list(path: Path, method: Method, search: Search) -> Study:
         rows = list(_rows(path))
     visits, paths = [], [path, *method.paths]
     seen: dict[tuple[Path, ...], int] = {}
+    spelt: dict[tuple[str, str], str] = {}  # p1 and P1 must not count as two people
     for number, row in rows:
+        for column in row.keys() - {"recording", "reference"}:
+            row[column] = spelt.setdefault((column, row[column].casefold()), row[column])
         groups = {column: value for column, value in row.items() if column not in RESERVED}
         visit = Visit(row["person"], groups, row.get("excluded", ""))
         files = [path.parent / row[column].replace("\\", "/") for column in NEEDED[1:]]
@@ -53,6 +57,8 @@ def read_list(path: Path, method: Method, search: Search) -> Study:
             raise BadInput(printable(f"{path}, row {number}: {error}")) from None
         visits.append(visit)
         paths += files
+        if number % 20 == 0:  # each recording's oximeter leaves 0.5 MB that only this frees
+            gc.collect()
     return Study(path.name, visits, paths)
 
 

@@ -31,7 +31,7 @@ class Volunteer(Struct):
     @property
     def all_groups(self) -> dict[str, str]:
         band = next(band for band, tones in SKIN_TONES.items() if self.monk in tones)
-        return {"skin tone": band, "monk": str(self.monk), **self.groups}
+        return {"skin tone": band, "Monk scale": str(self.monk), **self.groups}
 
 
 class StoredVisit(Struct):
@@ -74,7 +74,12 @@ class Create(Command):
         plan.groups = _names([*plan.groups, *self.groups], "A group's name")
         if not plan.probes:
             raise BadInput("Name at least one probe.")
-        if taken := {g.lower() for g in plan.groups} & {*RESERVED, "probe", "monk", "skin tone"}:
+        if taken := {g.lower() for g in plan.groups} & {
+            *RESERVED,
+            "probe",
+            "monk scale",
+            "skin tone",
+        }:
             raise BadInput(f"The study has “{min(taken)}” already. Give that group another name.")
 
 
@@ -95,6 +100,10 @@ class Start(Command):
                 raise BadInput("Another visit or a walk is being recorded. Finish that first.")
         given = {group: self.groups.get(group, "").strip() for group in plan.groups}
         groups = {group: _line(value, group) for group, value in given.items() if value}
+        for other in plan.volunteers.values():  # a phone may write No for no
+            groups |= {
+                g: v for g, v in other.groups.items() if groups.get(g, "").lower() == v.lower()
+            }
         plan.volunteers[code] = Volunteer(self.monk, groups)
         span = now[0], now[1] + 1, now[1] + LONGEST_VISIT_S
         session = sessions.label(db, "study", f"{plan.name}/{code}", *span)
@@ -204,7 +213,7 @@ def lacks(plan: Plan, references: list[str]) -> Iterator[str]:
     counts = Counter(dict.fromkeys((("skin tone", band) for band in SKIN_TONES), 0))
     counts.update(each for code in codes for each in plan.volunteers[code].all_groups.items())
     for (group, value), count in counts.items():
-        if count < MIN_PEOPLE and group != "monk":
+        if count < MIN_PEOPLE and group != "Monk scale":
             yield f"Volunteers with {group} {value}: at least {MIN_PEOPLE - count} more."
 
 

@@ -12,6 +12,9 @@ People = NDArray[np.intp]  # for each value, whose it is, counted from 0
 
 MIN_PAIRS = 10  # for limits of agreement
 _SEED = 0
+# Student's t for 95 %, as a series in 1 / degrees of freedom that is within 1 % from 2 of them on.
+# scipy's would cost the node 20 MB.
+_STUDENT = (1.59, 2.556, 2.822, 2.372, 1.96)
 _LIMITS_SD = 1.96  # hold 95 % of normally distributed differences
 
 
@@ -47,8 +50,6 @@ def difference(
     small, and percentiles would often show a difference that is not there, so the interval is
     Student's, from the spread of the resamples and the size of the smaller group.
     """
-    from scipy.special import stdtrit
-
     used = np.isfinite(errors) & (first | second)
     errors, first, second = errors[used], first[used], second[used]
     whose = np.unique(person[used], return_inverse=True)[1]
@@ -59,7 +60,7 @@ def difference(
     draws = _draws(int(whose.max()) + 1)
     before, after = (_means(errors[rows], whose[rows], draws) for rows in (first, second))
     spread = np.nanstd(after - before) * math.sqrt(people / (people - 1))
-    reach = float(stdtrit(people - 1, 0.975) * spread)
+    reach = float(np.polyval(_STUDENT, 1 / (people - 1)) * spread)
     return apart, (apart - reach, apart + reach)
 
 

@@ -70,7 +70,7 @@ class Studies:
         study = msgspec.to_builtins(plan, str_keys=True) | {
             "running": span and {"first": span.first, "last": span.last},
             "references": references,
-            "lacks": list(plans.lacks(plan, references)),
+            "lacks": list(plans.lacks(plan, [*references[:-1], "running"] if span else references)),
         }
         return view | {"names": sorted(names), "study": study}
 

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.stats import ttest_rel
 
 from device.field.study.statistics import agreement, difference
 
@@ -89,3 +90,12 @@ def test_small_groups_seldom_seem_to_differ_by_chance():
         errors, person = study(8, 5, seed)
         found.append(difference(errors, person, person < 3, person >= 3)[1])
     assert sum(not low < 0 < high for low, high in found) <= 5
+
+
+@pytest.mark.parametrize("people", [3, 5, 30])
+def test_a_difference_within_people_has_the_interval_of_a_paired_t_test(people):
+    errors = np.random.default_rng(0).normal(size=2 * people)
+    second = np.arange(2 * people) >= people
+    _, interval = difference(errors, np.tile(np.arange(people), 2), ~second, second)
+    low, high = ttest_rel(errors[second], errors[~second]).confidence_interval()
+    assert interval == pytest.approx((low, high), abs=0.02 * (high - low))

@@ -137,3 +137,11 @@ def test_a_faulty_list_is_refused(text, message, command, tmp_path):
     visit(tmp_path, "a", 0)
     done = command("study", "export", save(tmp_path / "s.csv", text), "--out", "a.zip")
     assert (done.status, message in done.err, (tmp_path / "a.zip").exists()) == (2, True, False)
+
+
+def test_the_case_of_a_letter_makes_no_new_person_or_group(command, tmp_path):
+    rows = f"v1,{visit(tmp_path, 'a', 0)},no\nV1,{visit(tmp_path, 'b', 0)},No"
+    found = reported(
+        command, save(tmp_path / "s.csv", f"person,recording,reference,smoker\n{rows}")
+    )
+    assert (found["spo2"]["people"], list(found["groups"]["smoker"])) == (1, ["no"])

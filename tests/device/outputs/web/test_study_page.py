@@ -80,11 +80,16 @@ def test_from_the_first_volunteer_to_the_archive(serve, visit, tmp_path):
     with page.expect_download(timeout=60_000) as download:
         press(page, "Archive")
     assert zipfile.ZipFile(download.value.path()).read("sessions.csv").decode().splitlines() == [
-        "person,recording,reference,monk,probe,skin tone,smoker,lag_s,excluded",
+        "person,recording,reference,Monk scale,probe,skin tone,smoker,lag_s,excluded",
         "V01,,,8,clip,8 to 10,no,0,The probe slipped",
         "V01,readings/visit-2.csv,reference/visit-2.csv,8,ring,8 to 10,no,0,",
     ]
-    assert page.evaluate("window.ran") is None
+    with page.expect_download(timeout=60_000) as download:
+        press(page, "Report, HTML")
+    report = page.context.browser.new_page()
+    report.set_content(download.value.path().read_text())
+    check_accessible(report)
+    assert page.evaluate("window.ran") is report.evaluate("window.ran") is None
 
 
 @pytest.mark.parametrize("token", [None, TOKEN])
