@@ -31,7 +31,10 @@ def add_days(folder: Path, days: int) -> None:
     evening = datetime.combine(date.today() - timedelta(days=days + 1), datetime.min.time())
     origin_s = (evening + timedelta(hours=23)).timestamp()
     label = f"strftime('%Y-%m-%dT%H:%M:%fZ', ?1 + {origin_s}, 'unixepoch')"
-    insert = f"INSERT INTO readings VALUES (0, ?1, {label}, ?2, ?3, ?4, ?5, 0.5, 1, ?6, '', '', 1)"
+    insert = (
+        "INSERT INTO readings (recording, seq, time, spo2, pulse_bpm, resp_bpm, pi, status, alarms,"
+        f" events, delivered) VALUES (0, ?1, {label}, ?2, ?3, ?4, ?5, ?6, '', '', 1)"
+    )
     with closing(sqlite3.connect(Archive(folder).path)) as db, db:
         db.execute(
             "INSERT INTO recordings SELECT 0, 'feedfacefeedface', node, 'sensor', v, setup"

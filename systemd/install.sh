@@ -98,6 +98,8 @@ prepare_system() {
     apt-get update -qq
     # spidev is built from source, and lgpio has no wheel for Python 3.13.
     local packages=(python3-venv python3-dev gcc polkitd)
+    # For names and notes in a PDF: Chinese, Japanese and Korean, and most other scripts.
+    packages+=(fonts-wqy-microhei fonts-noto-core)
     ! apt-cache show python3-lgpio &>/dev/null || packages+=(python3-lgpio)
     [[ $extras != *bluetooth* ]] || packages+=(bluez)
     # The 32-bit wheels of numpy and Pillow expect these libraries.

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
+from typing import Literal
 
 
 class Priority(IntEnum):
@@ -20,12 +21,29 @@ class Alarm:
 
 
 @dataclass(frozen=True)
+class Check:
+    """Where a spot check stands. A result, or advice, stays until the next finger."""
+
+    phase: Literal["waiting", "measuring", "advice", "done"]
+    progress: float = 0.0
+    words: str = ""  # the advice, or how the result lies to the limits
+    spo2: float | None = None
+    pulse_bpm: float | None = None
+    beyond: bool = False  # a limit
+    seq: int = 0  # the second of the result
+    first_seq: int = 0  # and that in which its finger went in
+    overstayed: bool = False  # the finger has been in for so long that it should be watched
+
+
+@dataclass(frozen=True)
 class AlarmView:
     active: tuple[Alarm, ...] = ()  # the most urgent first
     audio_paused_s: int = 0  # what is left of the pause
     limits: Mapping[str, float | None] = field(default_factory=dict)
     watching: bool = True  # false in standby, while the monitor waits for a finger
     quiet: bool = False  # alarms are raised and recorded, but never sounded
+    person: str = ""  # whose limits these are
+    check: Check | None = None  # while it takes spot checks, and raises no alarm
 
     @property
     def names(self) -> list[str]:

@@ -36,6 +36,9 @@ BURSTS = {
 
 # One long tone, like no alarm.
 START_UP = Tone(523, 0.4)
+# A spot check's result: rising if it is within the limits, and falling if not.
+CHECK_DONE = (Tone(659, 0.12), Tone(None, 0.08), Tone(988, 0.2))
+CHECK_BEYOND = (Tone(659, 0.12), Tone(None, 0.08), Tone(494, 0.6))
 # Keeps a burst apart from the sound that it interrupts.
 BREAK = Tone(None, 0.3)
 

@@ -2,6 +2,7 @@
 
 import json
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -42,7 +43,15 @@ def history(
 
 @groups.group("request", groups.night_request, without=("from_time", "to_time"))
 def import_files(
-    files: Annotated[list[Path], Argument(metavar="FILE...", help="Any file that report reads.")],
+    files: Annotated[
+        list[Path] | None, Argument(metavar="FILE...", help="Any file that report reads.")
+    ] = None,
+    ring: Annotated[
+        bool, Option("--ring", help="Fetch the nights that a Bluetooth ring in range has stored.")
+    ] = False,
+    address: Annotated[
+        str | None, Option("--address", metavar="ADDRESS", help="Which ring, if there are several.")
+    ] = None,
     *,
     request: "Request",
 ) -> None:
@@ -53,11 +62,13 @@ def import_files(
     from device.files.safe import printable
     from device.store.place import find_store
 
-    if request.start and len(files) > 1:
+    if bool(files) == ring or (address and not ring):
+        raise BadInput("give the files to import, or else --ring")
+    if request.start and len(files or ()) != 1:
         raise BadInput("--start dates one file; import the others by themselves")
     archive = find_store(request.data_dir, request.config, create=True)
     max_mb, failed = load_config(request.config).store.max_mb, False
-    for path in files:
+    for path in files or _ring_files(address):
         try:
             said = import_source(archive, open_file(path, request), request.person or "", max_mb)
             print(f"{printable(path.name)}: {said}", flush=True)
@@ -67,6 +78,18 @@ def import_files(
             failed = True
     if failed:
         raise typer.Exit(2)
+
+
+def _ring_files(address: str | None) -> Iterator[Path]:
+    from tempfile import TemporaryDirectory
+
+    from device.sources.bluetooth import ring_nights
+
+    with TemporaryDirectory(prefix="oxipi-") as folder:
+        for name, content in ring_nights(address):
+            path = Path(folder, "".join(filter(str.isalnum, name)) or "night")
+            path.write_bytes(content)
+            yield path
 
 
 @groups.with_new_archive
@@ -89,8 +112,8 @@ def check(
     from device.field.night.times import date_of
 
     when = date_of("--at", at) if at else datetime.now(UTC)
-    vitals = {"spo2": spo2, "pulse_bpm": pulse}
-    session = add_check(archive, person or "", when, vitals, oxygen_l_min=oxygen, note=note)
+    vitals, details = {"spo2": spo2, "pulse_bpm": pulse}, {"oxygen_l_min": oxygen, "note": note}
+    session = add_check(archive, person or "", when.timestamp(), vitals, details)
     print(f"Saved as s{session}.")
 
 

@@ -12,6 +12,7 @@ from device.errors import BadInput
 
 if TYPE_CHECKING:
     from device.store.archive import Archive
+    from device.store.sessions import Session
 
 people = typer.Typer(help="List, add, export and delete people.", rich_markup_mode=None)
 session = typer.Typer(
@@ -112,7 +113,7 @@ def describe(
         k: v for k, v in (given | {"breathlessness": breathlessness}).items() if v is not None
     }
     for found in _find(archive, ids, person):
-        changes.describe(archive, found, tag or (), untag or (), details)
+        changes.describe(archive, found.id, {*found.tags, *(tag or ())} - {*(untag or ())}, details)
 
 
 @session.command()
@@ -128,7 +129,7 @@ def give(
     from device.field.history import changes
 
     for found in _find(archive, ids, person):
-        print(f"s{changes.give(archive, found, to)} is now {to or 'the unnamed person'}'s.")
+        print(f"s{changes.give(archive, found.id, to)} is now {to or 'the unnamed person'}'s.")
 
 
 @session.command()
@@ -142,10 +143,9 @@ def split(
 ) -> None:
     """Make two sessions of one."""
     from device.field.history import changes
-    from device.field.night.catalog import find_session
     from device.field.night.times import offset_s
 
-    found = find_session(archive, name, person)
+    [found] = _find(archive, [name], person)
     later = changes.split(archive, found.id, offset_s("--at", at, found.start, found.duration_s))
     print(f"Split into {found.name} and s{later}.")
 
@@ -156,7 +156,7 @@ def join(ids: Ids, person: options.Person = None, *, archive: "Archive") -> None
     """Make one session of several."""
     from device.field.history import changes
 
-    print(f"Joined as s{changes.join(archive, _find(archive, ids, person))}.")
+    print(f"Joined as s{changes.join(archive, [each.id for each in _find(archive, ids, person)])}.")
 
 
 @session.command()
@@ -165,12 +165,14 @@ def delete(ids: Ids, person: options.Person = None, *, archive: "Archive") -> No
     """Delete sessions for good, with their readings and notes."""
     from device.field.history import changes
 
-    changes.delete(archive, found := _find(archive, ids, person))
-    print(f"Deleted {', '.join(f's{each}' for each in found)}.")
+    found = _find(archive, ids, person)
+    changes.delete(archive, [each.id for each in found])
+    print(f"Deleted {', '.join(each.name for each in found)}.")
 
 
-def _find(archive: "Archive", names: list[str], person: str | None) -> list[int]:
+def _find(archive: "Archive", names: list[str], person: str | None) -> "list[Session]":
     """All are found first, so that a slip in one changes nothing."""
     from device.field.night.catalog import find_session
 
-    return list(dict.fromkeys(find_session(archive, name, person).id for name in names))
+    found = (find_session(archive, name, person) for name in names)
+    return list({each.id: each for each in found}.values())

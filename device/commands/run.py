@@ -8,10 +8,12 @@ from typer import Option
 
 from device.commands import options
 from device.errors import BadInput
+from device.monitor.controls import Control, SetMode, SetPerson
 
 log = logging.getLogger(__name__)
 
 SPEEDS = (0.1, 1000.0)
+_ORIGIN = "command line"
 
 Speed = Annotated[
     str | None,
@@ -62,6 +64,10 @@ def run(
         str | None, Option(metavar="URL", help="The broker: mqtt://HOST:PORT, or mqtts:// for TLS.")
     ] = None,
     node: Annotated[str | None, Option(metavar="ID", help="This device's name.")] = None,
+    person: options.Person = None,
+    check: Annotated[
+        bool, Option("--check", help="Take spot checks: one result for each finger, and no alarms.")
+    ] = False,
     data_dir: options.DataDir = None,
     web: Annotated[str | None, Option(metavar="[HOST:]PORT", help="Serve the live page.")] = None,
     calibration: options.Calibration = None,
@@ -91,6 +97,7 @@ def run(
 
     with stop_requests() as stop:
         from device.config import load_config
+        from device.config.people import find_name
         from device.files import ReadOptions
         from device.service.inputs import replay_input, sensor_input
         from device.service.keep_going import keep_watching
@@ -116,7 +123,14 @@ def run(
         if address and settings.sensor.kind != "bluetooth":
             raise BadInput("--address describes --sensor bluetooth; for a second, use --reference")
 
+        asked: list[Control] = [SetMode(_ORIGIN, "check")] if check else []
+        if person is not None:
+            asked.insert(0, SetPerson(_ORIGIN, find_name(person)))
+
         def add_outputs(session: Session) -> None:
+            # Only once: after a fault, the node goes on with whoever was chosen last.
+            session.submit(asked)
+            asked.clear()
             if json or not quiet:
                 session.add_console(json)
             if panel or session.run.source == "sensor":

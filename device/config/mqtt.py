@@ -99,6 +99,7 @@ class MqttSettings(Section, frozen=True):
         Meta(ge=10, le=100_000, description="The most missed readings to send in a second."),
     ] = 1000
     pleth: Annotated[bool, Meta(description="Publish the waveform.")] = False
+    names: Annotated[bool, Meta(description="Publish the name of the person measured.")] = False
     commands: Annotated[
         bool,
         Meta(description="Let whoever may publish to cmd/ pause, set limits and stand by."),

@@ -31,6 +31,7 @@ class PushSettings(Section, frozen=True):
             description="Seconds between a high alarm's repeats, for its first ten minutes.",
         ),
     ] = 60
+    names: Annotated[bool, Meta(description="Send the name of the person measured.")] = False
     relay: Annotated[
         bool,
         Meta(

@@ -53,7 +53,20 @@ class SetClock:
     offset_s: float  # from the system's clock
 
 
-Control = PauseAudio | SetLimits | Note | Standby | Arm | Battery | SetClock
+@dataclass(frozen=True)
+class SetPerson:
+    origin: str
+    name: str  # empty for the unnamed person
+    limits: Mapping[str, float | None] | None = None  # all of theirs, which the monitor fills in
+
+
+@dataclass(frozen=True)
+class SetMode:
+    origin: str
+    name: str  # "check" for spot checks, or "monitor"
+
+
+Control = PauseAudio | SetLimits | Note | Standby | Arm | Battery | SetClock | SetPerson | SetMode
 
 # Queues a control for the monitor's next second, from any thread, without blocking.
 # Raises BadInput for one that makes no sense.

@@ -3,13 +3,14 @@
 import math
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 
-from device.config.alarms import AlarmSettings, check_limits
+from device.config.alarms import AlarmSettings, Limits, check_limits
+from device.config.people import find_name
 from device.errors import BadInput, cause_of
-from device.monitor.controls import Control, PauseAudio, SetLimits
+from device.monitor.controls import Arm, Control, PauseAudio, SetLimits, SetMode, SetPerson
 from device.monitor.hints import SpoiltHint, SwapHint
 from device.monitor.movement import MovementMeter
 from device.monitor.pipeline import Pipeline
@@ -53,7 +54,9 @@ class Monitor:
         self._parts: dict[str, Supervisor] = {}
         # Shared with the threads that submit.
         self._lock = threading.Lock()
-        self._limits = alarms.limits
+        self._limits = self._configured = alarms.limits
+        self._person, self._watching = "", False
+        self._people: dict[str, Limits] = {"": {}}  # with the limits that are each one's own
         self._controls: list[Control] = []
         self._standing: set[Alarm] = set()
         self._newest_alarm_seq = 0
@@ -63,8 +66,14 @@ class Monitor:
         with self._lock:
             if len(self._controls) >= MAX_CONTROLS:
                 raise BadInput("too many requests at once; try again in a second")
-            if self._is_outdated(control):
-                raise BadInput("a new alarm has begun meanwhile; look at it, then pause again")
+            if objection := self._objection(control):
+                raise BadInput(objection)
+            self._watching |= isinstance(control, Arm)
+            if isinstance(control, SetPerson):
+                name = find_name(control.name, self._people)
+                if name == self._person:
+                    return
+                control = SetPerson(control.origin, name, self._turn_to(name))
             if isinstance(control, SetLimits):
                 limits = {**self._limits, **control.limits}
                 try:
@@ -73,6 +82,21 @@ class Monitor:
                     raise BadInput(str(error)) from None
                 self._limits = limits
             self._controls.append(control)
+
+    def know(self, people: Mapping[str, Limits]) -> None:
+        """Take the people of the store, from any thread."""
+        with self._lock:
+            self._people = {"": self._people[""], **people}
+
+    def _turn_to(self, name: str) -> Limits:
+        own = {n: limit for n, limit in self._limits.items() if limit != self._configured[n]}
+        self._people = {name: {}} | self._people | {self._person: own}
+        self._person, self._limits = name, self._configured | self._people[name]
+        try:
+            check_limits(self._limits)
+        except ValueError:  # they no longer fit beside the configured ones
+            self._limits = self._configured
+        return self._limits
 
     def watch(
         self,
@@ -106,11 +130,14 @@ class Monitor:
                     if isinstance(block, Measured)
                     else self._movement.take(reading.t)
                 )
-                beside = tuple(controls), problems, device, reference, moved
+                beside = tuple(controls), problems, device, reference, moved, tuple(self._people)
                 update = Update(self.run, self._now(), reading, alarms, *beside)
                 if not self._standing.issuperset(alarms.active):
                     self._newest_alarm_seq = reading.t
-                self._standing = set(alarms.active)
+                self._standing, self._watching = set(alarms.active), alarms.watching
+                if alarms.check and alarms.check.overstayed:
+                    with self._lock:
+                        self._controls.append(SetMode("long wearing", "monitor"))
                 self._send(outputs, update, tuple(blocks))
                 self._react(reading, source)
                 self.seconds, blocks, controls = reading.t, [], []
@@ -139,16 +166,20 @@ class Monitor:
         due = [
             PauseAudio(control.origin) if isinstance(control, PauseAudio) else control
             for control in due
-            if not self._is_outdated(control)
+            if not self._objection(control)
         ]
         for control in due:
             self._pipeline.apply(control)
         return due
 
-    def _is_outdated(self, control: Control) -> bool:
-        """Whether it would silence an alarm that its sender has not seen."""
+    def _objection(self, control: Control) -> str:
+        """It would silence an alarm that its sender has not seen, or stop guarding somebody."""
         seen_seq = control.seen_seq if isinstance(control, PauseAudio) else None
-        return seen_seq is not None and seen_seq < self._newest_alarm_seq
+        if seen_seq is not None and seen_seq < self._newest_alarm_seq:
+            return "a new alarm has begun meanwhile; look at it, then pause again"
+        if isinstance(control, SetMode) and control.name == "check" and self._watching:
+            return "somebody is being watched; take the probe off and choose Standby first"
+        return ""
 
     def _send(self, outputs: Sequence[Output], update: Update, blocks: tuple[Block, ...]) -> None:
         for output in outputs:

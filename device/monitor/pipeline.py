@@ -5,7 +5,16 @@ from functools import cache
 from device.config.alarms import AlarmSettings
 from device.errors import BadInput
 from device.monitor.alarms.machine import Alarms
-from device.monitor.controls import Arm, Battery, Control, PauseAudio, SetLimits, Standby
+from device.monitor.controls import (
+    Arm,
+    Battery,
+    Control,
+    PauseAudio,
+    SetLimits,
+    SetMode,
+    SetPerson,
+    Standby,
+)
 from drivers.block import Block, Flag
 from dsp import Oximeter, Reading, Settings, Status
 from ui.alarm_view import AlarmView
@@ -70,6 +79,10 @@ class Pipeline:
             self._alarms.pause_audio()
         elif isinstance(control, SetLimits):
             self._alarms.set_limits(control.limits)
+        elif isinstance(control, SetPerson):
+            self._alarms.set_person(control.name, control.limits or {})
+        elif isinstance(control, SetMode):
+            self._alarms.set_mode(control.name)
         elif isinstance(control, Standby):
             self._alarms.stand_by()
         elif isinstance(control, Battery):

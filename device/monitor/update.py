@@ -77,6 +77,7 @@ class Update:
     device: str = ""  # the other oximeter that measured this, if oxipi did not
     reference: Reference | None = None
     movement: float | None = None  # in mg, or on another oximeter's own scale
+    people: tuple[str, ...] = ("",)  # who can be chosen
 
     @property
     def seq(self) -> int:
@@ -102,6 +103,7 @@ class Update:
         return {
             "armed": self.alarms.armed,
             "quiet": self.alarms.quiet,
+            "mode": "check" if self.alarms.check else "monitor",
             "limits": dict(self.alarms.limits),
             "audio_paused": self.alarms.audio_paused_s > 0,
             # A problem may name a path that is not UTF-8.

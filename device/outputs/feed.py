@@ -25,6 +25,7 @@ class Feed:
         self.run, self.clock = run, clock
         self.problems: dict[str, str] = {}
         self.device = ""
+        self.people: tuple[str, ...] = ("",)
         self._speed = speed
         self._lock = threading.Lock()
         self._reading, self._alarms = (
@@ -41,7 +42,7 @@ class Feed:
         with self._lock:
             self._reading, self._alarms = reading, update.alarms
             self.problems, self.device = dict(update.problems), update.device
-            self._arrived_s = self.clock.now_s()
+            self._arrived_s, self.people = self.clock.now_s(), update.people
             self._wave = np.concatenate([self._wave[RATE_HZ:], reading.pleth])
             self._spo2.append(math.nan if reading.spo2 is None else reading.spo2)
             self._pulse.append(math.nan if reading.pulse_bpm is None else reading.pulse_bpm)

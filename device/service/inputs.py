@@ -17,7 +17,7 @@ from device.config.setup import Setup
 from device.errors import BadInput, RunFailure
 from device.files import ReadOptions, open_recording
 from device.files.curves import load_curve
-from device.monitor.controls import Control, SetLimits
+from device.monitor.controls import Control, SetLimits, SetPerson
 from device.monitor.source import BlockSource, Measured
 from device.monitor.update import Source
 from device.service.retry import AwaitedSource
@@ -139,7 +139,7 @@ def _stored(archive: Archive, recording: str, speed: float | None, curve: Curve 
         script = [
             (seq - skipped_s, control)
             for seq, control in script
-            if seq > skipped_s or isinstance(control, SetLimits)
+            if seq > skipped_s or isinstance(control, SetLimits | SetPerson)
         ]
     settings = replace(setup.settings, curve=curve or setup.curve)
     source = Replay(chain([first], blocks), speed)

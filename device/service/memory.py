@@ -1,4 +1,4 @@
-"""What a node keeps over a restart: whether it was armed, its alarms, and the limits set on it."""
+"""What a node keeps over a restart: who is measured and how, its alarms, and its limits."""
 
 import logging
 from pathlib import Path
@@ -8,7 +8,7 @@ import msgspec
 from device.config.alarms import Limits, check_limits
 from device.errors import RunFailure
 from device.monitor.alarms.table import POOR_SIGNAL
-from device.monitor.controls import Arm, Control, SetLimits
+from device.monitor.controls import Arm, Control, SetLimits, SetMode, SetPerson
 from device.monitor.update import Update
 from device.store.state_file import StateFile
 from drivers.block import Block
@@ -28,6 +28,8 @@ class _State(msgspec.Struct, frozen=True):
     watching: bool
     limits: dict[str, _Change]
     alarms: dict[str, Priority] = {}  # not in format 1
+    person: str = ""  # likewise
+    checking: bool = False
     format: int = 2
 
 
@@ -53,10 +55,14 @@ class Memory:
             log.warning("starting armed: %s", error)
             state = msgspec.structs.replace(state, watching=True)
         controls: list[Control] = []
+        if state.person:
+            controls.append(SetPerson(_ORIGIN, state.person))
         if limits := self._still_valid(state.limits):
             controls.append(SetLimits(_ORIGIN, limits))
         if state.watching:
             controls.append(Arm(_ORIGIN, tuple(state.alarms.items())))
+        elif state.checking:
+            controls.append(SetMode(_ORIGIN, "check"))
         self._awaiting_pulse = state.watching
         return controls
 
@@ -76,7 +82,7 @@ class Memory:
         if self._awaiting_pulse and not alarms:
             # Each restart begins the delays anew, so a node that keeps restarting would be silent.
             alarms = {POOR_SIGNAL.name: Priority.MEDIUM}
-        self._file.save(_State(view.watching, changes, alarms))
+        self._file.save(_State(view.watching, changes, alarms, view.person, bool(view.check)))
 
     def close(self) -> None:
         self._file.close()

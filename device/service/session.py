@@ -1,15 +1,18 @@
 """One run from start to end: its outputs opened, its loop run, and everything closed in order."""
 
+import logging
 import math
 import secrets
 import threading
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Self, TypeVar
 
 from device.config import Config
 from device.config.portable import PortableSettings
+from device.errors import BadInput, RunFailure
+from device.monitor.controls import Control, SetPerson
 from device.monitor.hints import warn_if_slow
 from device.monitor.loop import Monitor
 from device.monitor.portable import Portable
@@ -26,6 +29,8 @@ from device.service.memory import Memory
 from device.service.notify import Notifier
 from device.service.retry import AwaitedOutput
 from device.service.warm_up import warm_up
+from device.store import people
+from device.store.archive import Archive
 from device.store.output import StoreOutput
 from device.store.state_file import state_folder
 from drivers.clock import SystemClock
@@ -36,6 +41,8 @@ if TYPE_CHECKING:  # they load the display's libraries, which a run without one 
     from device.outputs.feed import Feed
     from device.outputs.panel.display import Glass
     from device.outputs.panel.output import Panel
+
+log = logging.getLogger(__name__)
 
 Added = TypeVar("Added", bound=Output)
 
@@ -78,12 +85,23 @@ class Session:
             self._open = opened.pop_all()
         if path := self._state_path("state"):
             memory = self.add(Memory(path, self._input.alarms.limits))
-            for control in memory.recall():
-                self.monitor.submit(control)
+            self.submit(memory.recall())
         return self
 
     def __exit__(self, *_: object) -> None:
         self._open.close()
+
+    def submit(self, controls: Sequence[Control]) -> None:
+        """Before the first second. A person's limits are read now, not when the store has begun."""
+        folder = self._config.store.data_dir
+        if folder and any(isinstance(control, SetPerson) for control in controls):
+            with suppress(BadInput, RunFailure), Archive(folder).open() as db:
+                self.monitor.know(people.everyone(db))
+        for control in controls:
+            try:
+                self.monitor.submit(control)
+            except BadInput as refusal:
+                log.warning("%s", refusal)
 
     def add(self, output: Added) -> Added:
         self._open.callback(output.close)
@@ -148,7 +166,14 @@ class Session:
         if config.store.data_dir:  # it opens its file later, and never gives up
             clock = {"boot": portable.wall.boot, "clock_offset_s": portable.wall.offset_s}
             store = self.add(
-                StoreOutput(config.store, run, self._input.setup(config) | clock, blocking)
+                StoreOutput(
+                    config.store,
+                    run,
+                    self._input.setup(config) | clock,
+                    blocking,
+                    _settle,
+                    self.monitor.know,
+                )
             )
         if config.mqtt.url:
             self.open("mqtt", broker)
@@ -172,3 +197,10 @@ class Session:
         if self._keep_going and self.run.source != "replay":
             return state_folder(self._config) / f"{self.run.node}.{part}.json"
         return None
+
+
+def _settle(archive: Archive) -> None:
+    """Loaded only once the store is full."""
+    from device.field.history.listing import settle
+
+    settle(archive)

@@ -72,6 +72,8 @@ def _details(entry: Entry) -> str:
         return ", ".join(active) or "cleared"
     if entry.kind == "event":
         return f"{data['kind']}, from {_duration(round(data['start_s']))}"
+    if entry.kind in ("person", "mode"):
+        return f"{data['name'] or 'unnamed'} (by {data['origin']})"
     limits = data.get("limits", {})
     changes = (f"{name} {'off' if to is None else format(to, 'g')}" for name, to in limits.items())
     return f"{data.get('text') or ', '.join(changes)} (by {data['origin']})".strip()

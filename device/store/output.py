@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from device.config.alarms import Limits
 from device.config.store import StoreSettings
 from device.errors import BadInput, RunFailure
 from device.monitor.update import Run, Update
@@ -50,6 +51,7 @@ class StoreOutput:
     """`blocking` is for a run at full speed: commits are large, and `close` waits for them all.
 
     `settle` is called before the size cap drops readings, to keep what should outlast them.
+    `know` is told the store's people whenever they change.
     """
 
     name = "store"
@@ -61,12 +63,13 @@ class StoreOutput:
         setup: Mapping[str, Any],
         blocking: bool,
         settle: Callable[[Archive], object] = file_readings,
+        know: Callable[[dict[str, Limits]], object] = len,
     ) -> None:
         if settings.data_dir is None:
             raise BadInput("the store needs a folder; give --data-dir")
         self._path = Path(settings.data_dir) / database.FILE_NAME
         self._max_mb, self._run, self._setup, self._blocking = settings.max_mb, run, setup, blocking
-        self._samples, self._settle = 0, settle
+        self._samples, self._settle, self._know = 0, settle, know
         # Shared between threads, under `_changed`.
         self._changed = threading.Condition()
         self._queue: deque[Second] = deque(maxlen=QUEUE_SECONDS)
@@ -77,6 +80,7 @@ class StoreOutput:
         # Changed by the store's thread alone.
         self._writer: Writer | None = None
         self._verified = False
+        self._people: dict[str, Limits] = {}
         self._batch: list[Second] = []
         self._taken_seq = 0
         self._notice, self._notice_until_seq = "", 0
@@ -190,6 +194,9 @@ class StoreOutput:
             if question and question is self._question:
                 question.answer.set_result(found)
                 self._question = None
+        if (people := self._writer.people()) != self._people:
+            self._people = people
+            self._know(people)
         self._writer.trim()
 
     def _set_aside(self, error: Exception) -> None:

@@ -14,6 +14,8 @@ from device.monitor.controls import (
     PauseAudio,
     SetClock,
     SetLimits,
+    SetMode,
+    SetPerson,
     Standby,
 )
 from device.monitor.update import COLUMNS, Reference, Update
@@ -41,6 +43,8 @@ CONTROL_KINDS: dict[str, type[Control]] = {
     "arm": Arm,
     "battery": Battery,
     "set_clock": SetClock,
+    "person": SetPerson,
+    "mode": SetMode,
 }
 
 

@@ -151,6 +151,10 @@ def move_end(db: sqlite3.Connection, session: int, last: int) -> None:
         add_span(db, add(db, "spare", old.person, old.node, old.source, rest.start_s), rest)
 
 
+def unlist(db: sqlite3.Connection, session: int) -> None:
+    db.execute("UPDATE sessions SET kind = 'spare' WHERE id = ?", (session,))
+
+
 def add_span(db: sqlite3.Connection, session: int, span: Span) -> None:
     """It takes the place of one that begins with the same second."""
     db.execute("INSERT OR REPLACE INTO spans VALUES (?, ?, ?, ?, ?)", (*span[1:], session))

@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from device.config import host_name
-from device.monitor.controls import SetClock
+from device.config.alarms import Limits
+from device.monitor.controls import SetClock, SetLimits, SetPerson
 from device.monitor.update import FORMAT_VERSION, Run, Update
-from device.store import database, rows, samples
+from device.store import database, people, rows, samples, sessions
 from device.store.archive import Archive
 from device.store.cap import Cap
 from device.store.running import RunningMark, running_recordings
@@ -66,6 +67,9 @@ class Writer:
                 rows.stretches(delivered),
             )
 
+    def people(self) -> dict[str, Limits]:
+        return people.everyone(self._db)
+
     def trim(self) -> None:
         self._cap.enforce(running_recordings(self._path.parent))
 
@@ -115,6 +119,7 @@ class Writer:
             for control in update.controls:
                 if isinstance(control, SetClock) and self._run.source != "replay":
                     self._date_anew(number, update.seq, control.offset_s)
+            self._keep_personal(update)
         first, last = seconds[0], seconds[-1]
         self._name_devices(number, last.update)
         if last.update.device:  # another oximeter has no raw samples
@@ -124,6 +129,20 @@ class Writer:
             "INSERT OR IGNORE INTO raw VALUES (?, ?, ?, ?, ?)",
             (number, first.update.seq, last.update.seq, first.first_sample, packed),
         )
+
+    def _keep_personal(self, update: Update) -> None:
+        """A new name, a change of somebody's limits, and the result of a spot check."""
+        db, person, check = self._db, update.alarms.person, update.alarms.check
+        for control in update.controls:
+            if isinstance(control, SetPerson):
+                people.enrol(db, control.name)
+            # A restart or a replay only repeats what was set before.
+            elif isinstance(control, SetLimits) and control.origin != "restart":
+                people.enrol(db, person, control.limits if self._run.source != "replay" else {})
+        if check and check.seq == update.seq:
+            seconds = self._run.recording, check.first_seq, check.seq
+            session = sessions.label(db, "check", person, *seconds)
+            sessions.keep_figures(db, session, {"spo2": check.spo2, "pulse_bpm": check.pulse_bpm})
 
     def _name_devices(self, number: int, update: Update) -> None:
         """In the recording's setup. Their names are known only once they have answered."""

@@ -58,7 +58,7 @@ def nights(browser, folder):
     device.play()
     page = visit(browser, device.url, 800)
     page.click("#to-nights")
-    page.wait_for_selector("#last-figures >> text=ODI")
+    page.wait_for_selector("#last >> text=dips an hour")
     page.screenshot(path=HERE / "nights.png")
     device.stop()
 

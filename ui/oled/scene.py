@@ -9,7 +9,9 @@ import numpy as np
 from dsp.reading import Reading, Signal
 from ui.alarm_view import AlarmView
 
-Screen = Literal["vitals", "trend", "status", "problems", "limits", "wifi", "power", "off"]
+Screen = Literal[
+    "vitals", "trend", "status", "person", "problems", "limits", "wifi", "power", "off"
+]
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,7 @@ class Page:
     selected: str | None = None  # on the limits screen: a limit's name, or None for "back"
     editing: bool = False
     draft: float | None = None  # the selected limit's value, not yet saved
+    choice: int | None = None  # on the person screen: which of `Scene.choices` is offered
 
 
 @dataclass(frozen=True)
@@ -36,5 +39,6 @@ class Scene:
     spo2_trend: Sequence[float] = ()
     pulse_trend: Sequence[float] = ()
     facts: Mapping[str, str] = field(default_factory=dict)  # the status screen's lines
+    choices: Sequence[str] = ()
     wifi: tuple[str, str, str] | None = None  # the hotspot's name, password and page
     problems: Mapping[str, str] = field(default_factory=dict)  # cause and cure, by part

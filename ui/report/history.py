@@ -10,6 +10,12 @@ from ui.words import SOURCE_MARKS, columns, whole
 Row = Mapping[str, Any]
 
 KINDS = {"check": "Check", "walk": "Walk", "night": "Night", "nap": "Nap", "study": "Study visit"}
+WALK_MEANINGS = {
+    "Walk": "As far as the person can in six minutes. The lowest SpO₂ includes the recovery.",
+    "Pulse rise, fall": "Its rise from rest, and its fall in the minute after the walk.",
+    "Breathless": "As the person rated it, from 0 (not at all) to 10 (the most).",
+    "Measured": "The share of the walk with a reading. Low values may hide in the rest.",
+}
 # With less of a walk measured, the lowest SpO2 may well have been missed.
 _WELL_MEASURED = 0.8
 
@@ -64,8 +70,8 @@ def result(row: Row) -> str:
         if get("spo2") is None and get("pulse_bpm") is None:
             found = ["no clear reading"]
     elif row["kind"] == "walk":
-        found = [f"lowest SpO₂ {vital(get('lowest_spo2'), '%')}", measured(row)]
-        found += [f"{row['distance_m']:g} m"] if "distance_m" in row else []
+        found = [f"{row['distance_m']:g} m"] if "distance_m" in row else []
+        found += [f"SpO₂ down to {vital(get('lowest_spo2'), '%')}", measured(row)]
     elif "usable_s" in row:
         found = [
             f"{words.number(row['odi_3'])} dips an hour",

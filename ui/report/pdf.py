@@ -8,6 +8,7 @@ from functools import cache
 from itertools import accumulate
 from typing import Any
 
+from matplotlib import rc_context
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
@@ -16,9 +17,11 @@ from matplotlib.patches import FancyBboxPatch
 from matplotlib.textpath import text_to_path
 
 from ui.plots import style
+from ui.report.fonts import families_for
 from ui.report.parts import WIDTH_IN, Area, Report, Section, Table
 
-log = logging.getLogger(__name__)
+# It would tell of each font that has no bold face.
+logging.getLogger("matplotlib.font_manager").setLevel(logging.ERROR)
 
 _PAGE_IN = (8.27, 11.69)
 _MARGIN_IN, _BOTTOM_IN, _FOOTER_IN = 0.5, 10.95, 11.2
@@ -31,12 +34,11 @@ _TILE_IN, _TILE_GAP_IN, _TILES_A_ROW = 0.72, 0.08, 5
 def to_pdf(report: Report) -> bytes:
     file = io.BytesIO()
     metadata = {"Title": f"{report.title}: {report.name}", "Creator": "oxipi"}
-    with warnings.catch_warnings(record=True) as caught, PdfPages(file, metadata=metadata) as pdf:
-        warnings.filterwarnings("always", "Glyph")
+    fonts = rc_context({"font.family": families_for(repr(report))})
+    with fonts, warnings.catch_warnings(), PdfPages(file, metadata=metadata) as pdf:
+        warnings.filterwarnings("ignore", "Glyph")  # said once already, with its cure
         for page in lay_out(report):
             pdf.savefig(page)
-    if any("Glyph" in str(warning.message) for warning in caught):
-        log.warning("the PDF's font lacks some characters of a name or note; the HTML has them all")
     return file.getvalue()
 
 
@@ -82,6 +84,7 @@ def _heading(pages: _Pages, report: Report) -> None:
     for line in _wrap(report.caution, WIDTH_IN) if report.caution else []:
         _text(figure, _MARGIN_IN, tiles_top, line, color=style.ALARM)
         tiles_top += _LINE_IN
+    pages.top = tiles_top
     width = (WIDTH_IN + _TILE_GAP_IN) / _TILES_A_ROW - _TILE_GAP_IN
     for i, headline in enumerate(report.headlines):
         row, column = divmod(i, _TILES_A_ROW)
@@ -143,8 +146,9 @@ def _wrapped(table: Table, width: float) -> list[Row]:
 
 def _wrap(text: str, width: float) -> list[str]:
     lines, used = [""], 0.0
-    # A very long word is cut, so that each piece fits a line in the widest letters.
-    for word in re.findall(r"\S{1,40} *", text):
+    # A very long word is cut, so that each piece fits a line in the widest letters. Chinese and
+    # Japanese have no spaces, and may break anywhere.
+    for word in re.findall(r"[\u2e80-\u9fff] *|[^\s\u2e80-\u9fff]{1,40} *", text):
         word_in = sum(map(_width_in, word))
         if used + word_in > width:
             lines, used = [*lines, ""], 0.0

@@ -11,21 +11,16 @@ from ui.report.night import Entry
 from ui.report.nights import night_chart
 from ui.report.parts import Report, Section, Table
 
-_CHECKS, _FLOWS, _WALKS, _NOTE_LENGTH = 10, 4, 4, 45
+_CHECKS, _FLOWS, _WALKS, _NOTE_LENGTH = 15, 4, 4, 45
 _MEANINGS = {
     "": {
         "SpO₂": "The blood's oxygen saturation, read from a finger. It may be off by several "
         "points, and tends to read high on dark skin."
     },
     "check": {"Check": "One reading at rest. The middle value has half of the checks below it."},
-    "walk": {
-        "Walk": "Six minutes at the person's own pace. The lowest SpO₂ includes the recovery.",
-        "Pulse fall": "How far the pulse fell in the first minute after the walk.",
-        "Breathless": "As the person rated it, from 0 (not at all) to 10 (the most).",
-        "Measured": "The share of the walk with a reading. Low values may hide in the rest.",
-    },
+    "walk": history.WALK_MEANINGS,
     "night": {
-        "Dips an hour": "Falls in SpO₂ of 3 points or more, per hour measured. Time awake lowers "
+        "Dips": "Falls in SpO₂ of 3 points or more, per hour measured. Time awake lowers "
         "it. It is not a count of apnoeas.",
         "Time under 90 %": "The minutes of a night in which SpO₂ was under 90 %.",
     },

@@ -3,7 +3,7 @@
 import { send } from "./command.js";
 import { element, request, setText } from "./page.js";
 
-const PAGES = { "": "Live", "nights.html": "Nights", "study.html": "Study" };
+const PAGES = { "": "Live", "nights.html": "Nights", "history.html": "History", "study.html": "Study" };
 
 const here = location.pathname.split("/").at(-1).replace("index.html", "");
 const links = Object.entries(PAGES).map(([file, name]) => {

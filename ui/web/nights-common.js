@@ -1,32 +1,37 @@
 // What the list of nights and one night share.
 
-import { element, request, setText } from "./page.js";
+import { Unanswered, element, request, setText } from "./page.js";
 
 // A small device takes a while to read a night.
 export const PATIENCE = { timeoutMs: 120000 };
-const AGAIN_MS = 2000;
+const [AGAIN_MS, IDLE_MS] = [2000, 10000];
 
 let turn = 0;
 
-// Asks again for as long as `show` says that more is coming, and no other view has been opened.
-export async function keepAsking(path, hint, show) {
+// Asks until another view is opened: soon if `show` says that more is coming, else now and then.
+// An answer like the last is not shown again, so that nothing moves under the thumb.
+export async function keepAsking(path, hint, show, idleMs = IDLE_MS) {
   const mine = ++turn;
-  setText(hint, "Reading…");
-  try {
-    for (;;) {
+  let [shown, soon] = [null, false];
+  while (mine === turn) {
+    try {
       const answer = await request(path, PATIENCE);
-      if (mine !== turn || !show(answer)) return;
-      await new Promise((resolve) => setTimeout(resolve, answer.searching ? 0 : AGAIN_MS));
       if (mine !== turn) return;
+      const text = JSON.stringify(answer);
+      if (text !== shown) soon = show(answer);
+      shown = text;
+    } catch (error) {
+      if (mine === turn) setText(hint, error.message);
+      [shown, soon] = [null, error instanceof Unanswered];
     }
-  } catch (error) {
-    if (mine === turn) setText(hint, error.message);
+    if (!soon && !idleMs) return;
+    await new Promise((resolve) => setTimeout(resolve, soon ? AGAIN_MS : idleMs));
   }
 }
 
-export function showBadge(badge, night) {
-  setText(badge, night.badge ?? "");
-  badge.hidden = !night.badge;
+export function showBadge(badge, text) {
+  setText(badge, text || "");
+  badge.hidden = !text;
 }
 
 export function showFigures(list, figures) {

@@ -48,6 +48,7 @@ export class Zoom {
   constructor(onChoose) {
     this.onChoose = onChoose;
     this.trend = new NightTrend(byId("stretch"));
+    byId("stretch").addEventListener("keydown", ({ key }) => key === "Enter" && this.choose(this.trend.pointedS));
     for (const button of byId("spans").children) {
       button.addEventListener("click", () => this.look(this.centreS(), +button.dataset.span));
     }
@@ -60,15 +61,23 @@ export class Zoom {
     redrawWhenNeeded(byId("wave"), () => this.drawWave());
   }
 
+  // The address holds the part that is shown, so that Back and a reload return to it.
   show(night, address) {
     const same = this.night?.id === night.id;
+    const [, fromS, spanS] = location.hash.split("/").map(Number);
     Object.assign(this, { night, address });
     this.trend.dips = night.dips;
     this.trend.mostMovement = Math.max(LEAST_MOVEMENT, ...(night.whole.movement ?? []).map((bucket) => bucket?.[2] ?? 0));
     byId("lowest").disabled = night.lowest_s === null;
     if (!same) this.choose(null);
-    const zoomed = same && this.zoomed;
-    this.look(zoomed ? this.fromS + this.spanS / 2 : 0, zoomed ? this.spanS : Infinity);
+    this.look(spanS > 0 ? fromS + spanS / 2 || 0 : 0, spanS > 0 ? spanS : Infinity);
+  }
+
+  // Nothing of one night may show under another's heading.
+  clear() {
+    this.night = this.data = this.trend.data = this.wanted = null;
+    for (const id of ["stretch", "overview"]) byId(id).width = 0;
+    byId("wave-part").hidden = true;
   }
 
   visit(timeS, longestS) {
@@ -96,6 +105,8 @@ export class Zoom {
     }
     byId("earlier").disabled = this.fromS === start_s;
     byId("later").disabled = this.fromS + this.spanS === end_s;
+    const hash = `#${this.night.id}${this.zoomed ? `/${this.fromS}/${this.spanS}` : ""}`;
+    if (hash !== location.hash) history.replaceState(null, "", hash);
     this.drawOverview();
     this.wanted = `${this.address}/stretch?from_s=${this.fromS}&to_s=${this.fromS + this.spanS}`;
     if (!this.asking) this.ask();
@@ -109,7 +120,7 @@ export class Zoom {
       this.wanted = null;
       try {
         const data = await request(path, PATIENCE);
-        if (night.id === this.night.id) this.take(data);
+        if (night.id === this.night?.id) this.take(data);
       } catch (error) {
         setText(byId("stretch-hint"), error.message);
       }

@@ -47,8 +47,8 @@ export class Speaker {
     this.#context.suspend();
   }
 
-  test() {
-    this.#start(this.#render([START_UP], 0), 0, false);
+  test(tones = [START_UP]) {
+    this.#start(this.#render(tones, 0), 0, false);
   }
 
   // Play priority `now`, and unless told otherwise change to `then` after `inS`. Null is silence.

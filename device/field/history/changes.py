@@ -4,7 +4,6 @@ import math
 import sqlite3
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
-from datetime import datetime
 from typing import Any
 
 from device.config.alarms import PRESETS
@@ -38,29 +37,34 @@ def add_person(archive: Archive, name: str, preset: str | None = None) -> str:
 
 
 def add_check(
-    archive: Archive, person: str, at: datetime, vitals: Mapping[str, float | None], **details: Any
+    archive: Archive,
+    person: str,
+    at_s: float,
+    vitals: Mapping[str, float | None],
+    details: Mapping[str, Any],
 ) -> int:
-    """A reading from another device."""
-    if all(value is None for value in vitals.values()):
+    """A reading from another device. `at_s` counts from 1970."""
+    shown = {name: vitals.get(name) for name in ("spo2", "pulse_bpm")}
+    if all(value is None for value in shown.values()):
         raise BadInput("a check needs an SpO2 or a pulse")
+    if not 0 < at_s < 7e9:
+        raise BadInput("a check needs a date between 1970 and 2190")
     with archive.edit() as db:
-        session = sessions.add(db, "check", people.enrol(db, person), "", TYPED, at.timestamp())
-        sessions.keep_figures(db, session, _checked(vitals))
+        session = sessions.add(db, "check", people.enrol(db, person), "", TYPED, at_s)
+        sessions.keep_figures(db, session, _checked(shown))
         sessions.describe(db, session, details=_checked(details))
     return session
 
 
 def describe(
-    archive: Archive,
-    session: int,
-    add_tags: Iterable[str] = (),
-    remove_tags: Iterable[str] = (),
-    details: Mapping[str, Any] = {},
-) -> None:
-    """A detail of None is removed."""
+    archive: Archive, session: int, tags: Iterable[str] | None, details: Mapping[str, Any]
+) -> int:
+    """Replace its tags, if any are given. A detail of None is removed."""
     with archive.edit() as db:
-        tags = {*sessions.get(db, session).tags, *map(clean_tag, add_tags)}
-        sessions.describe(db, session, tags - set(map(clean_tag, remove_tags)), _checked(details))
+        sessions.describe(
+            db, session, None if tags is None else map(clean_tag, tags), _checked(details)
+        )
+    return session
 
 
 def give(archive: Archive, session: int, person: str) -> int:

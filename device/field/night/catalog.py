@@ -126,6 +126,12 @@ class Catalog:
             mine = () if self.person is None else ("person = ?", self.person)
             return _in_order(sessions.select(db, *mine))
 
+    def has_readings(self, session: Session) -> bool:
+        """Not if it was typed in, or the size cap has left only its figures."""
+        left = "SELECT 1 FROM readings WHERE recording = ? AND seq BETWEEN ? AND ?"
+        with self.archive.open() as db:
+            return any(scalar(db, left, *span[1:4]) for span in session.spans)
+
     def stored(self, session: Session) -> Stored:
         if not session.spans:
             raise BadInput(f"{session.name} was typed in, so it has no readings")

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from device.config.alarms import AlarmSettings
 from device.monitor.alarms import table
 from device.monitor.alarms.table import LimitRule, SignalRule
+from device.monitor.spot_check import SpotCheck
 from dsp.reading import Reading, Status
 from ui.alarm_view import Alarm, AlarmView, Priority
 from ui.words import whole
@@ -193,13 +194,20 @@ class Alarms:
         self._watches: tuple[_PulseWatch | _LimitWatch | _SignalWatch, ...]
         self._watches = (self._pulse, *self._by_limit, self._signal)
         self.battery = "ok"
+        self._person = ""
+        self._check: SpotCheck | None = None
+        # A new person's limits that wait for an alarm to end.
+        self._waiting_limits: dict[str, float | None] = {}
         self._pause_left_s = 0
         # What the pause covers. An alarm that has risen in priority is another alarm.
         self._paused: set[Alarm] = set()
 
     def update(self, reading: Reading, has_spo2: bool = True) -> AlarmView:
         """Take the next second. Without `has_spo2` the signal can never give a saturation."""
-        self._wearing.update(reading)
+        self._take_up_limits()
+        check = self._check.update(reading, self._limits, has_spo2) if self._check else None
+        if not check:
+            self._wearing.update(reading)
         if watching := self._wearing.watching:
             self._watch(reading, has_spo2)
         else:
@@ -208,7 +216,8 @@ class Alarms:
         if not self._paused.issuperset(active):
             self._pause_left_s = 0
         self._paused.intersection_update(active)
-        view = AlarmView(active, self._pause_left_s, self._limits, watching, self._quiet)
+        mode = watching, self._quiet, self._person, check
+        view = AlarmView(active, self._pause_left_s, self._limits, *mode)
         self._pause_left_s = max(self._pause_left_s - 1, 0)
         return view
 
@@ -224,7 +233,7 @@ class Alarms:
 
     def arm(self, standing: Iterable[tuple[str, int]] = ()) -> None:
         """Watch, with the alarms that stood before a restart. They end as any other does."""
-        self._wearing.watching = True
+        self._wearing.watching, self._check = True, None
         priorities = {name: Priority(priority) for name, priority in standing}
         for watch in self._by_limit:
             if (name := watch.rule.name) in priorities and self._limits[name] is not None:
@@ -235,7 +244,26 @@ class Alarms:
             elif rule.name in priorities:
                 self._signal.resume(rule)
 
+    def set_person(self, name: str, limits: Mapping[str, float | None]) -> None:
+        """An active alarm keeps its limit until it ends, so this never silences one."""
+        self._person, self._waiting_limits = name, dict(limits)
+        self._check = self._check and SpotCheck()
+
+    def set_mode(self, name: str) -> None:
+        """Spot checks never begin while somebody is being watched."""
+        checking = name == "check" and not self._wearing.watching
+        self._check = (self._check or SpotCheck()) if checking else None
+
+    def _take_up_limits(self) -> None:
+        for watch in self._by_limit if self._waiting_limits else ():
+            name, side = watch.rule.name, watch.rule.side
+            old, new = self._limits[name], self._waiting_limits.get(name, self._limits[name])
+            laxer = old is not None and (new is None or side * (new - old) > 0)
+            if name in self._waiting_limits and not (watch.alarm and laxer):
+                self.set_limits({name: new})
+
     def set_limits(self, limits: Mapping[str, float | None]) -> None:
+        self._waiting_limits = {n: v for n, v in self._waiting_limits.items() if n not in limits}
         self._limits = {**self._limits, **limits}
         for watch in self._by_limit:
             if self._limits[watch.rule.name] is None:

@@ -29,9 +29,11 @@ def alarm(update: Update) -> dict[str, Any]:
     return {"alarms": alarms.names, "active": [alarm_fields(alarm) for alarm in alarms.active]}
 
 
-def state(update: Update, refused_command: str | None) -> dict[str, Any]:
+def state(update: Update, refused_command: str | None, names: bool = False) -> dict[str, Any]:
     body = update.state()
     body["problems"].pop("mqtt", None)  # the link's own would be old news
+    if names:
+        body["person"] = update.alarms.person or None
     return body | {"refused_command": refused_command}
 
 

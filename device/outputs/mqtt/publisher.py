@@ -75,8 +75,8 @@ class Publisher:
         """Bring the retained topics up to this second."""
         if update is self._announced:
             return
-        refused = self._refused_command
-        bodies = {"alarm": payloads.alarm(update), "state": payloads.state(update, refused)}
+        state = payloads.state(update, self._refused_command, self._settings.names)
+        bodies = {"alarm": payloads.alarm(update), "state": state}
         for name, body in bodies.items():
             if body != self._retained.get(name):
                 self._retained[name] = body

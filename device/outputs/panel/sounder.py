@@ -9,7 +9,7 @@ from drivers.buzzer import Buzzer
 from drivers.gpio import Gpio
 from dsp.reading import Reading
 from ui.alarm_view import Priority
-from ui.tones import BREAK, BURSTS, START_UP, Tone, beat_tone
+from ui.tones import BREAK, BURSTS, CHECK_BEYOND, CHECK_DONE, START_UP, Tone, beat_tone
 
 POLL_S = 0.05
 # Beats are found a little late, a second's worth at a time. One steady lag keeps their rhythm.
@@ -24,7 +24,7 @@ class Sounder:
         self._priority: Priority | None = None
         self._burst_due_s = 0.0
         self._beats_due_s: deque[float] = deque()
-        self._last_t = 0
+        self._last_t = self._check_seq = 0
 
     def step(self) -> float:
         if self._buzzer is None:
@@ -51,6 +51,9 @@ class Sounder:
             burst = BURSTS[priority]
             self._tones.extend(burst.tones)
             self._burst_due_s = now_s + sum(t.duration_s for t in burst.tones) + burst.rest_s
+        if (check := alarms.check) and check.seq > self._check_seq:
+            self._check_seq = check.seq
+            self._tones.extend(CHECK_BEYOND if check.beyond else CHECK_DONE)
         if self._tones:
             tone = self._tones.popleft()
             # At one pitch the priorities still differ by their rhythms.

@@ -106,7 +106,8 @@ def _message(now: Situation, headline: str, body: str, kind: str, last: bool = F
     mark, vitals = SOURCE_MARKS.get(now.source), ""
     if now.spo2 is not None or now.pulse_bpm is not None:
         vitals = f"SpO2 {shown(now.spo2)} %, pulse {shown(now.pulse_bpm)}."
-    title = f"{f'[{mark}] ' if mark else ''}{_plain(now.name)}: {headline}"
+    person = now.person and " (" + re.sub(r"[^\w .'-]", "?", now.person) + ")"
+    title = f"{f'[{mark}] ' if mark else ''}{_plain(now.name)}{person}: {headline}"
     parts = (
         body,
         vitals,

@@ -28,7 +28,7 @@ class PushOutput:
     ) -> None:
         self.pager = Pager(settings, path, clock=clock)
         self._uneasy_s = -math.inf
-        self._was_watching = False
+        self._was_watching, self._names = False, settings.names
 
     @property
     def problem(self) -> str:
@@ -52,6 +52,7 @@ class PushOutput:
             resp_bpm=reading.resp_bpm,
             limits=alarms.limits,
             device=update.device,
+            person=alarms.person * self._names,
         )
         # Every alarm waits some seconds on a missing pulse, or on a vital beyond its limit.
         if alarms.armed and (now.pulse_bpm is None or now.alarm_pending or now.alarms):

@@ -31,6 +31,7 @@ class Situation:
     is_sound: bool = False  # of the broker, which has no vitals to show it
     advice: str = ""
     device: str = ""  # the other oximeter that measures, if any
+    person: str = ""  # only if the owner wants names sent
 
     @property
     def alarm_pending(self) -> bool:

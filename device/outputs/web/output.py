@@ -32,6 +32,7 @@ class WebOutput:
     ) -> None:
         listener = listen(settings)
         from device.outputs.web.guard import Guard
+        from device.outputs.web.history import History
         from device.outputs.web.nights.routes import Nights
         from device.outputs.web.portable import portable_routes
         from device.outputs.web.routes import Routes
@@ -43,7 +44,8 @@ class WebOutput:
         self._nights = Nights(data_dir, guard) if data_dir else None
         self._routes = Routes(run, guard, submit, self._nights, data_dir, now_s)
         self._studies = data_dir and self._nights and Studies(data_dir, guard, self._nights)
-        more = self._studies.routes() if self._studies else []
+        self._history = data_dir and self._nights and History(data_dir, guard, self._nights)
+        more = [route for part in (self._studies, self._history) if part for route in part.routes()]
         more += portable_routes(portable, guard) if portable else []
         self._server = Server(self._routes.application(more), listener)
         self._queue: deque[tuple[Update, float]] = deque(maxlen=_QUEUED_S)
@@ -68,10 +70,9 @@ class WebOutput:
             for still_queued in reversed(range(len(self._queue))):
                 update, sent_s = self._queue.popleft()
                 self._routes.add(update, sent_s, still_queued)
-                if self._nights:
-                    self._nights.add(update)
-                if self._studies:
-                    self._studies.add(update)
+                for part in (self._nights, self._studies, self._history):
+                    if part:
+                        part.add(update)
         except Exception as error:  # the page goes stale, and the next second tries again
             self.problem = cause_of(error)
         else:

@@ -11,7 +11,16 @@ from aiohttp import web
 
 from device.errors import BadInput, RunFailure
 from device.field.night.marks import clean_note
-from device.monitor.controls import Control, Note, PauseAudio, SetLimits, Standby, Submit
+from device.monitor.controls import (
+    Control,
+    Note,
+    PauseAudio,
+    SetLimits,
+    SetMode,
+    SetPerson,
+    Standby,
+    Submit,
+)
 from device.monitor.update import Run, Update
 from device.outputs.web.earlier import read_earlier
 from device.outputs.web.feed import Feed
@@ -27,6 +36,11 @@ _RECALL_WAIT_S = 1.0
 @dataclass(frozen=True)
 class _NoteBody:
     text: str
+
+
+@dataclass(frozen=True)
+class _NameBody:
+    name: str
 
 
 class Routes:
@@ -56,6 +70,7 @@ class Routes:
             [
                 web.get("/page/live", self._live),
                 web.get("/page/trend", self._trend),
+                web.post("/page/{what:person|mode}", self._choose),
                 *nights,
                 *more,
                 web.get("/api/v1/reading", self._reading),
@@ -75,7 +90,13 @@ class Routes:
         after = whole(request, "after")
         timing = await self._news.wait(after)
         offers = {"has_controls": self._guard.has_controls, "has_store": self._nights is not None}
-        return as_json(self._feed.live(after) | timing | offers)
+        update = self._feed.latest
+        who = update and {
+            "person": update.alarms.person,
+            "people": sorted(update.people, key=str.casefold),
+            "check": update.alarms.check,
+        }
+        return as_json(self._feed.live(after) | timing | offers | (who or {}))
 
     async def _trend(self, request: web.Request) -> web.Response:
         if self._data_dir and (update := self._feed.latest) and not self._recalling:
@@ -120,6 +141,13 @@ class Routes:
     async def _note(self, request: web.Request) -> web.Response:
         self._guard.check_control(request)
         return self._accept(Note("web", clean_note((await read_body(request, _NoteBody)).text)))
+
+    async def _choose(self, request: web.Request) -> web.Response:
+        self._guard.check_control(request)
+        name = (await read_body(request, _NameBody)).name
+        if request.match_info["what"] == "person":
+            return self._accept(SetPerson("web", name))
+        return self._accept(SetMode("web", "check" if name == "check" else "monitor"))
 
     def _accept(self, control: Control) -> web.Response:
         self._submit(control)

@@ -15,7 +15,7 @@ from aiohttp.typedefs import Handler
 from device.errors import BadInput, RunFailure
 from device.outputs.web.commands import Commands
 from device.outputs.web.guard import Guard
-from ui.tones import BURSTS, START_UP
+from ui.tones import BURSTS, CHECK_BEYOND, CHECK_DONE, START_UP
 
 Body = TypeVar("Body")
 
@@ -55,6 +55,7 @@ class Site:
             for file in files("ui").joinpath("web").iterdir()
             if file.name.rpartition(".")[2] in _CONTENT_TYPES
         }
+        self._files["history.html"] = self._files["nights.html"]  # its script tells them apart
         self._sign_in = self._files.pop("sign-in.html").decode()
         # The guard has none of a node's pages, and a node has not the guard's.
         for name in [name for name in self._files if name.endswith(".html")]:
@@ -181,5 +182,7 @@ def _is_page(request: web.Request) -> bool:
 def _tones() -> bytes:
     """The buzzer's own patterns, as a module for the page."""
     bursts = {priority.name.lower(): burst for priority, burst in BURSTS.items()}
-    patterns = msgspec.json.encode({"BURSTS": bursts, "START_UP": START_UP})
-    return b"export const { BURSTS, START_UP } = " + patterns + b";\n"
+    patterns = msgspec.json.encode(
+        {"BURSTS": bursts, "START_UP": START_UP, "CHECK": [CHECK_DONE, CHECK_BEYOND]}
+    )
+    return b"export const { BURSTS, START_UP, CHECK } = " + patterns + b";\n"

@@ -9,7 +9,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
+from device.cli import app
 from device.errors import RunFailure
 from device.sources import oximeter as oximeters
 from device.sources.bluetooth import connect, make_link, open_bluetooth, ring_nights
@@ -19,6 +21,7 @@ from drivers.mock.oximeters import EMULATORS, BerryMed, Nonin, Pc60fw, Ring
 from drivers.mock.scenarios import Scenario
 from drivers.oximeters import radio, ring_files
 from drivers.oximeters.makes import O2RING_S
+from tests.device.files.test_devices import viatom
 from tests.drivers.bluez import BlueZ, private_bus
 from tests.programs import OXIPI
 
@@ -206,6 +209,14 @@ def test_what_is_missing_is_named(bus, command, monkeypatch):
         assert "no live readings that oxipi knows" in failure() and not bluez.linked
         bluez.adapter["Powered"] = False
         assert "rfkill" in failure()
+
+
+def test_a_rings_nights_are_imported_once(bluez, tmp_path):
+    bluez.devices = [ring := Ring(OURS)]
+    ring.files = {"20260101220000": viatom()}
+    command = ["import", "--ring", "--data-dir", str(tmp_path)]
+    said = [CliRunner().invoke(app, command, catch_exceptions=False).stdout for _ in range(2)]
+    assert ("imported as" in said[0], "already in the store" in said[1]) == (True, True)
 
 
 def test_a_rings_nights_come_whole_or_not_at_all(bluez, monkeypatch):

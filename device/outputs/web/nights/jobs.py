@@ -30,7 +30,7 @@ class Job:
         self._program = _PROGRAM if numba else _NO_NUMBA + _PROGRAM
         self.arguments, self._timeout_s = arguments, timeout_s
         self.ended_s = math.inf
-        self.done: Future[None] = Future()
+        self.done: Future[str] = Future()
         self._lock = threading.Lock()
         self._process: subprocess.Popen[bytes] | None = None
         self._stopped = False
@@ -41,14 +41,15 @@ class Job:
             if self._process:
                 self._process.kill()
 
-    def run(self) -> None:
+    def run(self) -> str:
+        """Gives the last line that it printed."""
         if self._stopped:
             raise RunFailure("oxipi is stopping.")
         roots = filter(None, [str(Path(device.__file__).parents[1]), os.environ.get("PYTHONPATH")])
         with subprocess.Popen(
             [sys.executable, "-P", "-c", self._program, *self.arguments],
             stdin=subprocess.DEVNULL,
-            stdout=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL if "--json" in self.arguments else subprocess.PIPE,
             stderr=subprocess.PIPE,
             env=os.environ | {"PYTHONPATH": os.pathsep.join(roots)},
         ) as process:
@@ -61,7 +62,7 @@ class Job:
                 if self._stopped:
                     process.kill()
             try:
-                said = process.communicate(timeout=self._timeout_s)[1].decode(errors="replace")
+                printed, said = map(_last_line, process.communicate(timeout=self._timeout_s))
             except subprocess.TimeoutExpired:
                 process.kill()
                 raise RunFailure("That took too long. Try it on another computer.") from None
@@ -70,7 +71,18 @@ class Job:
         if process.returncode < 0:
             raise RunFailure("The work was stopped, perhaps for want of memory.")
         if process.returncode:
-            raise RunFailure(said.strip().rpartition("\n")[2].removeprefix("oxipi: "))
+            raise RunFailure(said.removeprefix("oxipi: "))
+        return printed
+
+
+def _last_line(output: bytes | None) -> str:
+    return (output or b"").decode(errors="replace").strip().rpartition("\n")[2]
+
+
+def with_options(arguments: list[str], *options: str) -> list[str]:
+    """What follows `--` is a person's own text, and stays last."""
+    end = arguments.index("--") if "--" in arguments else len(arguments)
+    return [*arguments[:end], *options, *arguments[end:]]
 
 
 class Jobs:
@@ -85,7 +97,7 @@ class Jobs:
 
     def count(self, night: str | None) -> str:
         """Have one night counted before all else, or all in turn. Gives why that has failed."""
-        arguments = [*(["report", night] if night else ["nights"]), "--json", *self._store]
+        arguments = [*(["report", night] if night else ["history"]), "--json", *self._store]
         job = self._counting
         rounds = 1
         if job and job.arguments == arguments and 0 <= time.monotonic() - job.ended_s < _RETRY_S:
@@ -106,7 +118,7 @@ class Jobs:
         if len(self._downloads) >= _MAX_DOWNLOADS:
             raise RunFailure("Other downloads are being made. Try again in a moment.")
         self._stop_counting()
-        job = self._start(Job([*arguments, *self._store], _LONGEST_DOWNLOAD_S, numba))
+        job = self._start(Job(with_options(arguments, *self._store), _LONGEST_DOWNLOAD_S, numba))
         self._downloads.append(job)
         return job
 

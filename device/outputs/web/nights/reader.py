@@ -5,26 +5,30 @@ import math
 import shlex
 import threading
 import time
+from collections import Counter
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
+from datetime import date
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from device.errors import BadInput, RunFailure
-from device.field.night.catalog import LAST_NIGHT, Catalog, Stored
-from device.field.night.figures import known_figures
+from device.field.history.listing import Row, entries_of, rows_of
+from device.field.night.catalog import LAST_NIGHT, Catalog, Stored, find_session
 from device.field.night.stored import Rows, StoredSource, with_averages
 from device.field.night.summary import METHODS, figures_of, summarise
+from device.field.night.times import day_of
 from device.monitor.controls import Note
 from device.outputs.web.trend import VITALS, trend
 from device.store.archive import Archive
 from device.store.filing import Unfinished
 from device.store.place import SERVICE_USER
+from device.store.sessions import Session
 from ui.readings import Readings
-from ui.report import words
-from ui.report.night import Figures, Summary
+from ui.report import compare, history, words
+from ui.report.night import Summary
 
 WAVE_UP_TO_S = 60
 
@@ -49,21 +53,109 @@ class Reader:
     def __init__(self, data_dir: Path) -> None:
         self._archive = Archive(data_dir)
         self._opened: _Opened | None = None
-        self.closed = threading.Event()
+        self.closed, self.stale = threading.Event(), threading.Event()
 
-    def listing(self) -> dict[str, Any]:
-        """Newest first. A night that is not counted yet has no figures."""
+    def listing(
+        self,
+        person: str | None,
+        split: str | None,
+        tag: str | None,
+        measured: str,
+        checks: bool,
+        count: int,
+    ) -> dict[str, Any]:
+        """The newest `count` of a person's nights, or else of their checks and walks.
+
+        Unless another is asked for, it is the person who is being `measured`.
+        """
+        self._archive.cache.close()  # its file may have been deleted and made anew
         try:
-            nights = self._nights(_SEARCH_S)
+            catalog = Catalog(self._archive, measured if person is None else person, _SEARCH_S)
         except Unfinished:
-            return {"nights": [], "searching": True}
+            return {"rows": [], "searching": True}
+        except BadInput:  # the name is so new that the store does not have it yet, or is deleted
+            catalog = Catalog(self._archive, "")
+        kinds = ("check", "walk") if checks else ("night",)
+        chosen = [session for session in catalog.sessions if session.kind in kinds]
+        rows = rows_of(catalog, chosen[-count:] if checks else chosen, count=False)
+        found = {"person": catalog.person, "people": catalog.people, "more": len(chosen) > count}
+        if not checks:
+            found |= self._nights(catalog, chosen, rows, day_of("The date", split), tag)
+        return found | {"rows": [_worded(row) for row in rows[: -count - 1 : -1]]}
+
+    def _nights(
+        self,
+        catalog: Catalog,
+        chosen: list[Session],
+        rows: list[Row],
+        split: date | None,
+        tag: str | None,
+    ) -> dict[str, Any]:
+        """One that is still being worn is counted as far as it has come."""
+        uncounted = 0
+        for session, row in zip(chosen, rows, strict=True):
+            if not session.figures and catalog.has_readings(session):
+                stored = replace(catalog.stored(session), id=session.name)
+                row["ongoing"] = stored.ongoing
+                if stored.ongoing and not self._due(stored):
+                    opened = self._open(stored)
+                    row |= asdict(figures_of(opened.night, opened.summary))
+                else:
+                    uncounted += 1
+        drawn = compare.trend(entries_of(rows))
+        if not catalog.person:  # two monitors with nobody named are two people
+            nodes = Counter(entry.node for entry in drawn if entry.node).most_common(1)
+            drawn = [entry for entry in drawn if entry.node in ("", *dict(nodes))]
+        groups, measures = compare.grouped(drawn, split, tag), compare.MEASURES[:4]
+        last = rows and catalog.find(LAST_NIGHT).session
         return {
-            "nights": [_about(n) | {"figures": self._figures(n)} for n in reversed(nights)],
-            "last": self._choose(nights, LAST_NIGHT).id if nights else None,
+            "uncounted": uncounted,
+            "last": last and next(_worded(row) for row in rows if row["id"] == last.name),
+            "tags": sorted({tag for row in rows for tag in row["tags"]}),
+            "groups": groups
+            and {"rows": [("", *groups.names), *groups.rows], "hint": groups.caption},
+            "lanes": [(m.name, m.unit, m.least) for m in measures],
+            "trend": [
+                (
+                    entry.name,
+                    words.evening_of(entry.start),
+                    [m.value(entry.figures) for m in measures],
+                )
+                for entry in drawn
+                if entry.start
+            ],
+            "trend_badge": drawn and words.SOURCE_BADGES.get(drawn[0].source),
         }
 
+    def has_uncounted(self) -> bool:
+        catalog = Catalog(self._archive)
+        nights = (session for session in catalog.sessions if session.kind == "night")
+        return any(not night.figures and catalog.has_readings(night) for night in nights)
+
     def night(self, name: str) -> dict[str, Any]:
-        opened = self._open(self._find(name))
+        """Any session. One whose readings are gone, or were never there, has only its result."""
+        catalog, session = self._session(name)
+        [row] = rows_of(catalog, [session], count=False)
+        earlier = [
+            each.name
+            for each in catalog.sessions
+            if each.spans and each.kind in ("check", "night") and each.source == session.source
+            if 0 < session.start_s - each.start_s < 86400
+        ]
+        found = _worded(row) | {"people": catalog.people, "earlier": earlier[-1:]}
+        if session.kind == "walk" and "walked_s" in row:
+            lines = history.walk_lines(row).items()
+            found["headlines"] = [words.Headline(*line) for line in lines]
+            found["methods"] = history.WALK_MEANINGS
+        if not catalog.has_readings(session):
+            return found
+        charted = self._charted(replace(catalog.stored(session), id=session.name))
+        if session.kind == "night":
+            return found | charted
+        return charted | {"headlines": [], "due": 0, "dips": [], "basis": "", "methods": {}} | found
+
+    def _charted(self, stored: Stored) -> dict[str, Any]:
+        opened = self._open(stored)
         stored, night, summary = opened.source.stored, opened.night, opened.summary
         headlines, dips = words.headlines(night, summary), summary.desaturations[3]
         if opened.due:
@@ -75,7 +167,10 @@ class Reader:
             ]
         has_spo2 = "spo2" in summary.spreads
         lowest = int(np.nanargmin(night.vitals["spo2"])) + 1 if has_spo2 else None
-        return _about(stored) | {
+        return {
+            "origin_ms": 1000 * stored.origin.timestamp(),
+            "utc_offset_s": time.localtime(stored.origin.timestamp()).tm_gmtoff,
+            "ongoing": stored.ongoing,
             "due": opened.due,
             "headlines": headlines,
             "caution": night.caution,
@@ -89,7 +184,7 @@ class Reader:
 
     def stretch(self, name: str, from_s: int, to_s: int) -> dict[str, Any]:
         opened = self._opened
-        if not (opened and opened.source.stored.id == name):
+        if self.stale.is_set() or not (opened and opened.source.stored.id == name):
             opened = self._open(self._find(name))
         night = opened.night
         from_s, to_s = max(from_s, night.start_s), min(to_s, night.start_s + night.duration_s)
@@ -104,33 +199,23 @@ class Reader:
 
     def add_note(self, name: str, at_s: int, text: str) -> None:
         self._archive.add_note_at(*self._find(name).place_of(at_s), Note("web", text))
-        self._opened = None
 
     def named(self, name: str) -> tuple[str, str, int]:
         """A night's id, a name for its files, and the stretches still to be counted."""
         stored = self._find(name)
         return stored.id, f"oxipi-{words.evening_of(stored.origin)}", self._due(stored)
 
-    def _find(self, name: str) -> Stored:
-        return self._choose(self._nights(math.inf), name)
-
-    def _nights(self, within_s: float) -> list[Stored]:
-        self._archive.cache.close()  # its file may have been deleted and made anew
-        return Catalog(self._archive, None, within_s).nights(naps=True)
-
-    def _choose(self, nights: list[Stored], name: str) -> Stored:
+    def _session(self, name: str) -> tuple[Catalog, Session]:
+        self._archive.cache.close()
         try:
-            return Catalog(self._archive).find(name)
+            session = find_session(self._archive, name)
         except BadInput:
-            raise BadInput("There is no such night in the store.") from None
+            raise BadInput("This is no longer in the store.") from None
+        return Catalog(self._archive, session.person), session
 
-    def _figures(self, stored: Stored) -> Figures | None:
-        if not stored.ongoing:
-            return known_figures(self._archive, stored)
-        if self._due(stored):
-            return None
-        opened = self._open(stored)
-        return figures_of(opened.night, opened.summary)
+    def _find(self, name: str) -> Stored:
+        catalog, session = self._session(name)
+        return replace(catalog.stored(session), id=session.name)
 
     def _due(self, stored: Stored) -> int:
         averages = StoredSource(self._archive, stored).averages(0, math.inf)
@@ -141,7 +226,8 @@ class Reader:
         source = StoredSource(self._archive, stored)
         averages = source.averages(0, math.inf)
         due = sum(average.due for _, average in averages)
-        kept = self._opened
+        kept = None if self.stale.is_set() else self._opened
+        self.stale.clear()
         if (
             kept
             and (kept.source.stored.id, bool(kept.due)) == (stored.id, bool(due))
@@ -174,15 +260,15 @@ class Reader:
         return shlex.join(command)
 
 
-def _about(stored: Stored) -> dict[str, Any]:
-    return {
-        "id": stored.id,
-        "node": stored.node,
-        "badge": words.SOURCE_BADGES.get(stored.source),
-        "date": words.evening_of(stored.origin),
-        "origin_ms": 1000 * stored.origin.timestamp(),
-        "duration_s": stored.end_s,
-        "ongoing": stored.ongoing,
+def _worded(row: Row) -> Row:
+    """The page shows the words of the reports, so that the two agree on times and rounding."""
+    return row | {
+        "title": history.KINDS[row["kind"]],
+        "day": history.day(row),
+        "times": history.times(row) + " so far" * bool(row.get("ongoing")),
+        "result": history.result(row),
+        "remarks": history.remarks(row),
+        "badge": words.SOURCE_BADGES.get(row["source"]),
     }
 
 

@@ -15,7 +15,7 @@ from device.field.night.catalog import LAST_NIGHT
 from device.field.night.marks import clean_note
 from device.monitor.update import Update
 from device.outputs.web.guard import Guard
-from device.outputs.web.nights.jobs import Jobs
+from device.outputs.web.nights.jobs import Jobs, with_options
 from device.outputs.web.nights.reader import Reader
 from device.outputs.web.site import as_json, read_body, whole
 from dsp import Status
@@ -23,6 +23,7 @@ from dsp import Status
 Answer = TypeVar("Answer")
 
 _MAX_WAITING = 4
+_LISTED = 60
 _WORN_S, _OUT_S = 3600, 60
 _CHUNK_BYTES = 65_536
 _DOWNLOADS = {"report.html": "report", "report.pdf": "report", "readings.csv": "export"}
@@ -48,6 +49,7 @@ class Nights:
         self._thread = ThreadPoolExecutor(1, "web-store")
         self._waiting: list[Future[Any]] = []
         self._worn_s = self._out_s = 0
+        self._person = ""
 
     def routes(self) -> list[web.RouteDef]:
         return [
@@ -60,6 +62,7 @@ class Nights:
 
     def add(self, update: Update) -> None:
         """Count a night as soon as its finger is out, so that it is ready at breakfast."""
+        self._person = update.alarms.person
         if update.reading.pulse_bpm is not None:
             self._worn_s, self._out_s = self._worn_s + 1, 0
         elif update.reading.status is Status.NO_FINGER:
@@ -75,14 +78,16 @@ class Nights:
         self._jobs.close()
 
     async def _listing(self, request: web.Request) -> web.Response:
-        found = await self.read(self._reader.listing)
-        if not all(night["figures"] for night in found["nights"]):
+        asked = [request.query.get(name) for name in ("person", "split", "tag")]
+        chosen = self._person, "checks" in request.query, whole(request, "count") or _LISTED
+        found = await self.read(self._reader.listing, *asked, *chosen)
+        if found.get("uncounted"):
             found["problem"] = self._jobs.count(None)
         return as_json(found | {"has_controls": self._guard.has_controls})
 
     async def _night(self, request: web.Request) -> web.Response:
         found = await self.read(self._reader.night, request.match_info["id"])
-        if found["due"]:
+        if found.get("due"):
             found["problem"] = self._jobs.count(found["id"])
         return as_json(found | {"has_controls": self._guard.has_controls})
 
@@ -94,7 +99,7 @@ class Nights:
         self._guard.check_control(request)
         body = await read_body(request, _NoteBody)
         note = request.match_info["id"], body.at_s, clean_note(body.text)
-        await self.read(self._reader.add_note, *note)
+        await self.change(self._reader.add_note, *note)
         return web.Response(status=204)
 
     async def _download(self, request: web.Request) -> web.StreamResponse:
@@ -112,7 +117,7 @@ class Nights:
         """The file that a command writes."""
         with tempfile.TemporaryDirectory(prefix="oxipi-", ignore_cleanup_errors=True) as folder:
             path = Path(folder, name)
-            await self.make([*arguments, "--out", str(path)], numba=False)
+            await self.make(with_options(arguments, "--out", str(path)), numba=False)
             headers = {"Content-Disposition": f'attachment; filename="{name}"'}
             response = web.StreamResponse(headers=headers | {"Content-Type": _KINDS[path.suffix]})
             with path.open("rb") as file:
@@ -122,12 +127,21 @@ class Nights:
                     await response.write(chunk)
         return response
 
-    async def make(self, arguments: list[str], numba: bool) -> None:
+    async def make(self, arguments: list[str], numba: bool) -> str:
         job = self._jobs.download(arguments, numba)
         try:
-            await asyncio.wrap_future(job.done)
+            return await asyncio.wrap_future(job.done)
         finally:  # the browser may have left
             job.stop()
+
+    async def count_all(self) -> None:
+        if await self.read(self._reader.has_uncounted):
+            await self.make(["history", "--json"], numba=True)
+
+    async def change(self, work: Callable[..., Answer], *arguments: object) -> Answer:
+        """As `read`, for work after which the open night may be another."""
+        self._reader.stale.set()
+        return await self.read(work, *arguments)
 
     async def read(self, work: Callable[..., Answer], *arguments: object) -> Answer:
         self._waiting = [job for job in self._waiting if not job.done()]

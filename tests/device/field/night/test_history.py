@@ -4,12 +4,14 @@ import csv
 import io
 import json
 import sqlite3
+import subprocess
 import zipfile
 from contextlib import closing
 from datetime import datetime, timedelta
 from pathlib import Path
 
 import pytest
+from matplotlib.font_manager import findSystemFonts
 from typer.testing import CliRunner
 
 from device.cli import app
@@ -25,6 +27,7 @@ from device.store.salvage import salvage
 from tests.device.field.night.made import DAY, HOUR, fill, ring_file
 from tests.device.outputs.web.rig import RUN, WITHHELD, second
 from tests.device.store import made
+from tests.programs import need_program
 
 OUT = "no_finger"
 
@@ -273,3 +276,33 @@ def test_salvage_brings_back_people_and_what_they_changed(oxipi, listed):
     for _ in range(2):
         list(salvage(Archive("store")))
         assert (listed(), oxipi("people")) == before
+
+
+def test_the_fullest_sheet_has_two_pages_and_keeps_every_script(oxipi, treated):
+    if not any("wqy" in path.lower() or "cjk" in path.lower() for path in findSystemFonts()):
+        pytest.skip("needs fonts-wqy-microhei")
+    for day in range(1, 29):
+        when, note = f"2026-02-{day:02}T09:00", "階段のあと 계단 " * 20
+        typed = "--spo2", 80 + day // 2, "--oxygen", day % 6, "--note", note, "--at", when
+        oxipi("check", *typed, "--pulse", 70, "--person", "王小明")
+    fill("store", "bbbb", 0, (94, 3000))
+    with Archive("store").edit() as db:
+        for first in range(1, 2500, 600):
+            sessions.label(db, "walk", "王小明", "bbbb", first, first + 539)
+    with pytest.raises(BadInput, match="--person"):
+        oxipi("sheet")
+    oxipi("sheet", "--person", "王小明", "--split", "2026-02-04")
+    text = subprocess.check_output(
+        [need_program("pdftotext"), "-layout", "sheet.pdf", "-"], text=True
+    )
+    assert text.count("\f") == 2
+    for wanted in (
+        "王小明",
+        "階段のあと",
+        "계단",
+        "80 %",
+        "30.0 (24.0 to 37.5)",
+        "The last 4 of 5",
+    ):
+        assert wanted in text
+    assert not any(word in text.lower() for word in ("bedroom", "ratio of", "simulated"))

@@ -8,7 +8,7 @@ import pytest
 
 from dsp.reading import Beat
 from tests.device.outputs.panel.rig import WELL, Rig, alarm_view
-from ui.alarm_view import Priority
+from ui.alarm_view import Check, Priority
 
 
 def sounds(rig, since_s=0.0):
@@ -62,6 +62,16 @@ def test_it_sounds_once_at_start_and_then_keeps_quiet(kind):
     rig = Rig(buzzer={"kind": kind})
     rig.wait(30)
     assert [sound[:2] for sound in sounds(rig)] == [(0, 0.4)]
+
+
+@pytest.mark.parametrize("beyond", [False, True])
+def test_a_checks_result_beeps_once_and_falls_if_it_is_beyond_a_limit(beyond):
+    rig = Rig(buzzer={"kind": "passive"})
+    rig.wait(2)
+    rig.alarms = replace(rig.alarms, check=Check("done", beyond=beyond, seq=3))
+    rig.wait(30)
+    first, second = (pitch_hz for _, _, pitch_hz in sounds(rig, 2))
+    assert (second < first) == beyond
 
 
 def test_a_pause_silences_it_in_mid_burst_and_its_end_brings_the_sound_back():

@@ -13,6 +13,7 @@ from device.cli import app
 from device.outputs.web.nights import routes
 from device.store.archive import Archive
 from device.store.cache import Cache
+from device.store.filing import file_readings
 from dsp import Status
 from tests.device.outputs.web.chromium import DESKTOP, PHONE
 from tests.device.outputs.web.rig import BEARER, RUN, SPO2_LOW, TOKEN, WITHHELD
@@ -25,6 +26,9 @@ def recorded(tmp_path_factory):
     folder = tmp_path_factory.mktemp("recorded")
     mock = ["--mock", "tour", "--speed", "max", "--duration", "90", "--quiet"]
     CliRunner().invoke(app, ["run", *mock, "--data-dir", str(folder)], catch_exceptions=False)
+    file_readings(Archive(folder))
+    with Archive(folder).edit() as db:  # ten minutes would take too long
+        db.execute("UPDATE sessions SET kind = 'night'")
     return folder
 
 
@@ -49,7 +53,7 @@ def test_from_the_list_to_the_waveform_and_a_note(serve, visit, folder, size):
     page.click("#to-nights")
     expect(page.locator("#alarm")).to_contain_text("SpO₂ low")
     expect(page.locator("#last")).to_contain_text("Simulated data")
-    expect(page.locator("#last")).to_contain_text("Lowest SpO₂8")
+    expect(page.locator("#last")).to_contain_text("lowest SpO₂ 8")
     page.click("#last")
     expect(page.locator("#figures")).to_contain_text("1 desaturation")
     page.click("#lowest")
@@ -59,7 +63,7 @@ def test_from_the_list_to_the_waveform_and_a_note(serve, visit, folder, size):
     assert asked.value.ok
     page.fill("#note", "on my back")
     page.click("#add-note")
-    expect(page.locator("#log")).to_contain_text("on my back")
+    expect(page.locator("#notes input")).to_have_value("on my back")
     [(seq, _)] = stored_notes(Archive(folder), "latest")
     assert 20 < seq < 40
     assert not page.evaluate("document.documentElement.scrollWidth > innerWidth")
@@ -69,7 +73,7 @@ def test_the_figures_downloads_and_command_are_those_of_the_command_line(
     serve, folder, tmp_path, monkeypatch
 ):
     device = serve(data_dir=folder)
-    name = device.get("/page/nights")["last"]
+    name = device.get("/page/nights")["last"]["id"]
     night = f"/page/nights/{name}"
     csv = device.ask("GET", f"{night}/download/readings.csv")
     assert csv.text == CliRunner().invoke(app, ["export", name, "--data-dir", str(folder)]).stdout
@@ -90,8 +94,8 @@ def test_the_figures_downloads_and_command_are_those_of_the_command_line(
 
 def test_counting_runs_in_another_process_at_the_lowest_priority(serve, folder, lowered):
     device = serve(data_dir=folder)
-    assert device.get("/page/nights")["nights"][0]["figures"] is None
-    wait_until(lambda: device.get("/page/nights")["nights"][0]["figures"])
+    assert "odi_3" not in device.get("/page/nights")["rows"][0]
+    wait_until(lambda: "odi_3" in device.get("/page/nights")["rows"][0])
     assert lowered
     assert all(pid != os.getpid() and nice == 19 for pid, nice in lowered)
 
@@ -123,4 +127,4 @@ def test_a_night_is_counted_unasked_once_its_finger_is_out(serve, folder, monkey
 def test_counting_that_cannot_be_kept_says_so_and_rests(serve, folder):
     (folder / "nights.cache").mkdir()
     device = serve(data_dir=folder)
-    assert "cannot be kept" in wait_until(lambda: device.get("/page/nights")["problem"], 180)
+    assert "cannot be kept" in wait_until(lambda: device.get("/page/nights/s1")["problem"], 180)
