@@ -143,9 +143,9 @@ def _line(axes: Axes, night: Readings, vital: str, first: int, end: int) -> None
     whole = night.vitals[vital]
     values = whole[first:end]
     times_s = night.start_s + first + 1 + np.arange(values.size)
-    plot = partial(axes.plot, times_s, color=colour, solid_joinstyle="round")
-    plot(values, linewidth=0.5 if values.size > 7200 else 0.9)
-    plot(np.where(_alone(values), values, np.nan), linestyle="", marker=".", markersize=1.5)
+    plot, alone = partial(axes.plot, color=colour, solid_joinstyle="round"), _alone(values)
+    plot(times_s, values, linewidth=0.5 if values.size > 7200 else 0.9)
+    plot(times_s[alone], values[alone], linestyle="", marker=".", markersize=1.5)
     low, high = min(least[0], float(np.nanmin(whole))), max(least[1], float(np.nanmax(whole)))
     margin = 0.04 * (high - low)
     axes.set_ylim(max(low - margin, 0), high + margin)

@@ -2,7 +2,7 @@
 
 import logging
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import chain, groupby
 
@@ -32,6 +32,8 @@ TAIL_S = 0.9
 _RUN_IN_S = 40
 _SHORT = "short average 1"
 _FILTER_S = 10
+
+Blocks = Iterable[Block]
 
 
 def blocks_of(archive: Archive, parts: Iterable[Part], from_s: int) -> Iterator[Block]:
@@ -138,12 +140,12 @@ class ShortAverage:
     def lacking(self) -> int:
         return len(self._missing)
 
-    def measure(self) -> Iterator[None]:
-        """Work out what is missing, with a pause after each stretch."""
+    def measure(self, paced: Callable[[Blocks], Blocks] = iter) -> Iterator[None]:
+        """Work out what is missing, with a pause after each stretch. `paced` may slow it down."""
         while self._missing:
             first = self._missing.pop(0)
             try:
-                self._known[first] = packed = self._measured(first)
+                self._known[first] = packed = self._measured(first, paced)
                 if self._is_whole(first):
                     self._archive.cache.put(_SHORT, self._part.recording, first, packed)
             except RunFailure as failure:
@@ -163,11 +165,11 @@ class ShortAverage:
     def _is_whole(self, first: int) -> bool:
         return self._part.head is None or first + STRETCH_S <= self._part.head
 
-    def _measured(self, first: int) -> bytes:
+    def _measured(self, first: int, paced: Callable[[Blocks], Blocks]) -> bytes:
         pipeline, tenths = short_pipeline(self._setup), np.zeros(STRETCH_S, "<u2")
         from_s = max(first - 1 - _RUN_IN_S, 0)
         stretch = replace(self._part, first=from_s + 1, last=first + STRETCH_S - 1, offset=0)
-        for block in blocks_of(self._archive, [stretch], from_s):
+        for block in paced(blocks_of(self._archive, [stretch], from_s)):
             for reading, _ in pipeline.push(block):
                 index, spo2 = from_s + reading.t - first, clean_spo2(reading)
                 if 0 <= index < STRETCH_S and spo2 > 0:

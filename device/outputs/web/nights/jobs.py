@@ -1,6 +1,8 @@
 """Heavy work, as an `oxipi` command in a process of its own: one at a time, and last in line.
 
-In the monitor's process it would compete for the interpreter's lock, and keep its memory.
+In the monitor's process it would compete for the interpreter's lock, and keep its memory. The one
+exception is measuring a night's raw samples again: that needs numba, which the monitor has loaded,
+and a second copy would take a quarter of a small Pi's memory.
 """
 
 import contextlib
@@ -10,11 +12,18 @@ import subprocess
 import sys
 import threading
 import time
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import device
-from device.errors import RunFailure
+from device.errors import BadInput, RunFailure
+from device.field.night.catalog import Catalog, find_stored
+from device.field.night.samples import Blocks
+from device.field.night.stored import StoredSource
+from device.store.archive import Archive
+from dsp.kernel import COMPILED
 
 _PROGRAM = "from device.cli import main; main()"
 # Drawing is as quick without it, in half the memory.
@@ -26,24 +35,40 @@ _RETRY_S, _MAX_ROUNDS = 60, 3
 
 
 class Job:
-    def __init__(self, arguments: list[str], timeout_s: float | None, numba: bool = True) -> None:
-        self._program = _PROGRAM if numba else _NO_NUMBA + _PROGRAM
+    """`prepare` runs first, in this process, and is given an event that tells it to stop."""
+
+    def __init__(
+        self,
+        arguments: list[str],
+        timeout_s: float | None,
+        numba: bool = False,
+        prepare: Callable[[threading.Event], None] = lambda stopped: None,
+    ) -> None:
+        self._program, self._prepare = _PROGRAM if numba else _NO_NUMBA + _PROGRAM, prepare
         self.arguments, self._timeout_s = arguments, timeout_s
         self.ended_s = math.inf
         self.done: Future[str] = Future()
         self._lock = threading.Lock()
         self._process: subprocess.Popen[bytes] | None = None
-        self._stopped = False
+        self._stopped = threading.Event()
 
     def stop(self) -> None:
         with self._lock:
-            self._stopped = True
+            self._stopped.set()
             if self._process:
                 self._process.kill()
 
     def run(self) -> str:
         """Gives the last line that it printed."""
-        if self._stopped:
+        try:
+            with contextlib.suppress(BadInput, RunFailure, _Stopped):  # the command says why
+                self._prepare(self._stopped)
+            return self._run_command()
+        finally:
+            self.ended_s = time.monotonic()
+
+    def _run_command(self) -> str:
+        if self._stopped.is_set():
             raise RunFailure("oxipi is stopping.")
         roots = filter(None, [str(Path(device.__file__).parents[1]), os.environ.get("PYTHONPATH")])
         with subprocess.Popen(
@@ -59,20 +84,47 @@ class Job:
                 Path(f"/proc/{process.pid}/oom_score_adj").write_text("1000")
             with self._lock:
                 self._process = process
-                if self._stopped:
+                if self._stopped.is_set():
                     process.kill()
             try:
                 printed, said = map(_last_line, process.communicate(timeout=self._timeout_s))
             except subprocess.TimeoutExpired:
                 process.kill()
                 raise RunFailure("That took too long. Try it on another computer.") from None
-            finally:
-                self.ended_s = time.monotonic()
         if process.returncode < 0:
             raise RunFailure("The work was stopped, perhaps for want of memory.")
         if process.returncode:
             raise RunFailure(said.removeprefix("oxipi: "))
         return printed
+
+
+class _Stopped(Exception):
+    pass
+
+
+def _measure(data_dir: Path, night: str | None, stopped: threading.Event) -> None:
+    """Fill the cache for one night, or for all that are uncounted, the newest first."""
+
+    def gently(blocks: Blocks) -> Blocks:
+        for block in blocks:
+            began_s = time.thread_time()
+            yield block
+            if stopped.wait(time.thread_time() - began_s):
+                raise _Stopped
+
+    if not COMPILED:  # it would leave the monitor no time
+        return
+    archive = Archive(data_dir)
+    with contextlib.closing(archive.cache):
+        if night:
+            nights = [find_stored(archive, night)]
+        else:
+            catalog = Catalog(archive)
+            new = [each for each in catalog.sessions if each.kind == "night" and not each.figures]
+            nights = [catalog.stored(each) for each in reversed(new) if catalog.has_readings(each)]
+        for stored in nights:
+            for _, average in StoredSource(archive, stored).averages(0, math.inf):
+                list(average.measure(gently))
 
 
 def _last_line(output: bytes | None) -> str:
@@ -89,6 +141,7 @@ class Jobs:
     """For the server's thread."""
 
     def __init__(self, data_dir: Path) -> None:
+        self._data_dir = data_dir
         self._store = ["--data-dir", str(data_dir.absolute())]
         self._runner = ThreadPoolExecutor(1, "web-jobs")
         self._counting: Job | None = None
@@ -97,8 +150,8 @@ class Jobs:
 
     def count(self, night: str | None) -> str:
         """Have one night counted before all else, or all in turn. Gives why that has failed."""
-        arguments = [*(["report", night] if night else ["history"]), "--json", *self._store]
-        job = self._counting
+        wanted, job = self.counting(night), self._counting
+        arguments = wanted.arguments
         rounds = 1
         if job and job.arguments == arguments and 0 <= time.monotonic() - job.ended_s < _RETRY_S:
             if job.done.done() and (error := job.done.exception()):
@@ -109,18 +162,23 @@ class Jobs:
         if job and not job.done.done() and (job.arguments == arguments or not night):
             return ""
         self._stop_counting()
-        self._counting, self._rounds = self._start(Job(arguments, None)), rounds
+        self._counting, self._rounds = self._start(wanted), rounds
         return ""
 
-    def download(self, arguments: list[str], numba: bool) -> Job:
+    def counting(self, night: str | None) -> Job:
+        arguments = [*(["report", night] if night else ["history"]), "--json", *self._store]
+        return Job(arguments, None, prepare=partial(_measure, self._data_dir, night))
+
+    def command(self, arguments: list[str], numba: bool) -> Job:
+        return Job(with_options(arguments, *self._store), _LONGEST_DOWNLOAD_S, numba)
+
+    def download(self, job: Job) -> None:
         """Counting gives way. It loses little, since it keeps each stretch that it finishes."""
         self._downloads = [job for job in self._downloads if not job.done.done()]
         if len(self._downloads) >= _MAX_DOWNLOADS:
             raise RunFailure("Other downloads are being made. Try again in a moment.")
         self._stop_counting()
-        job = self._start(Job(with_options(arguments, *self._store), _LONGEST_DOWNLOAD_S, numba))
-        self._downloads.append(job)
-        return job
+        self._downloads.append(self._start(job))
 
     def close(self) -> None:
         self._stop_counting()

@@ -15,7 +15,7 @@ from device.field.night.catalog import LAST_NIGHT
 from device.field.night.marks import clean_note
 from device.monitor.update import Update
 from device.outputs.web.guard import Guard
-from device.outputs.web.nights.jobs import Jobs, with_options
+from device.outputs.web.nights.jobs import Job, Jobs, with_options
 from device.outputs.web.nights.reader import Reader
 from device.outputs.web.site import as_json, read_body, whole
 from dsp import Status
@@ -108,7 +108,7 @@ class Nights:
         command = _DOWNLOADS[name]
         night, stem, due = await self.read(self._reader.named, request.match_info["id"])
         if due and command == "report":
-            await self.make([command, night, "--json"], numba=True)
+            await self._finish(self._jobs.counting(night))
         return await self.send_made(request, [command, night], f"{stem}-{name}")
 
     async def send_made(
@@ -128,7 +128,10 @@ class Nights:
         return response
 
     async def make(self, arguments: list[str], numba: bool) -> str:
-        job = self._jobs.download(arguments, numba)
+        return await self._finish(self._jobs.command(arguments, numba))
+
+    async def _finish(self, job: Job) -> str:
+        self._jobs.download(job)
         try:
             return await asyncio.wrap_future(job.done)
         finally:  # the browser may have left
@@ -136,7 +139,7 @@ class Nights:
 
     async def count_all(self) -> None:
         if await self.read(self._reader.has_uncounted):
-            await self.make(["history", "--json"], numba=True)
+            await self._finish(self._jobs.counting(None))
 
     async def change(self, work: Callable[..., Answer], *arguments: object) -> Answer:
         """As `read`, for work after which the open night may be another."""
