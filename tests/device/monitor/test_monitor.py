@@ -163,7 +163,7 @@ def test_controls_are_obeyed_in_the_next_second_and_travel_with_it():
 def test_controls_are_checked_against_those_before_them_and_cannot_pile_up():
     monitor = new_monitor()
     monitor.submit(SetLimits("web", {"pulse_low": 100}))
-    with pytest.raises(BadInput, match="pulse_low"):
+    with pytest.raises(BadInput, match="low pulse limit"):
         monitor.submit(SetLimits("mqtt", {"pulse_high": 90}))
     with pytest.raises(BadInput, match="too many"):
         for _ in range(1000):
