@@ -51,6 +51,7 @@ class About:
     paths: tuple[Path, ...] = ()  # what it was read from, which no output may replace
     timing: Timing = Timing()
     person: str = ""
+    device: str = ""  # the other oximeter that measured, if oxipi did not
 
     @property
     def path(self) -> Path:

@@ -51,9 +51,10 @@ def oxygen(row: Row) -> str:
 
 
 def remarks(row: Row) -> str:
-    """All that people wrote about it."""
+    """All that people wrote about it, and where its numbers came from."""
     written = [*row["tags"], row.get("note"), *(note["text"] for note in row["notes"])]
-    return "; ".join(filter(None, [*written, "typed in" * (row["source"] == "typed")]))
+    origin = f"measured by {row['device']}" if "device" in row else ""
+    return "; ".join(filter(None, [*written, "typed in" if row["source"] == "typed" else origin]))
 
 
 def measured(row: Row) -> str:

@@ -75,7 +75,8 @@ def _pleth(samples: np.ndarray) -> edfio.EdfSignal:
 
 def _annotations(night: Readings) -> list[edfio.EdfAnnotation]:
     badge = words.SOURCE_BADGES.get(night.about.source)
-    found = [edfio.EdfAnnotation(0, None, badge)] if badge else []
+    device = night.about.device and f"Measured by {words.printable(night.about.device)}"
+    found = [edfio.EdfAnnotation(0, None, text) for text in (badge, device) if text]
     for mark in night.marks:
         kind = "alarm" if mark.kind == "technical" else mark.kind
         # An event is recognised late, so it may have begun before the chosen time.

@@ -57,7 +57,10 @@ def rows_of(catalog: Catalog, chosen: Sequence[Session], count: bool = True) -> 
     with catalog.archive.open() as db:
         for note in notes(db):
             noted[note.session].append({"id": note.id, "text": note.text, "time_s": note.shown_s})
-    return [_row(s, s.figures or figures.get(s.id, {}), noted.get(s.id, [])) for s in chosen]
+        devices = dict(db.execute("SELECT id, json_extract(setup, '$.device') FROM recordings"))
+    return [
+        _row(s, s.figures or figures.get(s.id, {}), noted.get(s.id, []), devices) for s in chosen
+    ]
 
 
 def entries_of(rows: Sequence[Row]) -> list[Entry]:
@@ -99,7 +102,7 @@ def settle(archive: Archive) -> None:
         cache.keep_only(first_seqs)
 
 
-def _row(session: Session, figures: Row, noted: list[Row]) -> Row:
+def _row(session: Session, figures: Row, noted: list[Row], devices: dict[str, str]) -> Row:
     row = {
         "id": session.name,
         "person": session.person or None,
@@ -113,6 +116,8 @@ def _row(session: Session, figures: Row, noted: list[Row]) -> Row:
     }
     if session.kind == "night":
         row["date"] = session.evening.isoformat()
+    if others := {devices.get(span.recording) or "" for span in session.spans} - {""}:
+        row["device"] = " and ".join(sorted(others))
     return row | {k: v for k, v in session.details.items() if k in DETAILS} | figures
 
 

@@ -45,13 +45,13 @@ class StoredSource:
         described = describe_settings(setup) if setup else {"Readings": AS_WRITTEN}
         if setup and len(setups) > 1:
             described["Restarts"] = f"{len(setups) - 1}. These settings are those of the first run."
-        if devices := {name: kept["device"] for name, kept in setups.items() if "device" in kept}:
+        devices = {name: kept["device"] for name, kept in setups.items() if "device" in kept}
+        if names := " and ".join(dict.fromkeys(devices.values())):
             # No curve or average of ours had any part in those.
             self._setups = {name: s for name, s in self._setups.items() if name not in devices}
             if not self._setups:
                 setup = None
                 del described["Calibration"]
-            names = " and ".join(dict.fromkeys(devices.values()))
             described = {
                 "Readings": f"{'Partly as' if setup else 'As'} {names} sent them."
             } | described
@@ -61,6 +61,7 @@ class StoredSource:
             averaging_s=setup.averaging_s if setup else None,
             paths=self.inputs,
             person=stored.person,
+            device=names,
         )
 
     def seconds(self, from_s: int, to_s: float) -> Iterator[Second]:

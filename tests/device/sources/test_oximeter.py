@@ -138,6 +138,11 @@ def test_its_recording_is_exported_and_replayed_under_its_name(command):
     command("report", live[0]["recording"], "-o", "night.html", *store)
     report = Path("night.html").read_text()
     assert "As O2Ring 0001 sent them" in report and "The curve" not in report
+    assert "measured by O2Ring 0001" in command("history", *store).out
+    assert '"device": "O2Ring 0001"' in command("history", "--json", *store).out
+    command("export", live[0]["recording"], "-o", "night.edf", *store)
+    assert b"Measured by O2Ring 0001" in Path("night.edf").read_bytes()
+    assert command("report", "night.edf", "--json").status == 0
     raw = command("export", live[0]["recording"], "--format", "raw", *store)
     assert raw.status == 2 and "no samples" in raw.err
 
