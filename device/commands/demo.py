@@ -4,7 +4,7 @@ from device.commands.run import Speed, parse_speed
 
 
 def demo(speed: Speed = None) -> None:
-    """A tour of about a minute on a simulated finger. It needs no hardware."""
+    """Show a spot check, an alarm and a report, without hardware."""
     pace = parse_speed(speed)
 
     from device.service.stop import stop_requests

@@ -3,12 +3,17 @@
 import importlib.util
 import logging
 import secrets
+import sys
+import tempfile
 import threading
+from pathlib import Path
 
 from PIL import Image
 
 from device.config import Config
+from device.config.store import StoreSettings
 from device.config.web import WebSettings
+from device.monitor.controls import SetMode, Submit
 from device.monitor.update import Update
 from device.outputs.console.lines import has_terminal
 from device.outputs.panel.output import Panel
@@ -24,12 +29,14 @@ from ui.alarm_view import Priority
 
 log = logging.getLogger(__name__)
 
-SCENARIO = "tour"
-DURATION_S = 66
+SCENARIO = "demo"
+DURATION_S = 74
+# The spot check has had its result by then, and the monitor begins to watch.
+WATCH_FROM_S = 20
 # The thumb lets the high-priority alarm sound for this long, and then pauses it.
 PAUSE_AFTER_S = 4
 # By second: to the trend, the status, the limits, and back to the vitals.
-PRESSES = {38: Press.SHORT, 42: Press.SHORT, 44: Press.LONG, 47: Press.LONG}
+PRESSES = {46: Press.SHORT, 50: Press.SHORT, 52: Press.LONG, 55: Press.LONG}
 _PRESS_SHOWN_S = 2
 
 
@@ -51,14 +58,16 @@ class _Guide:
     name = "guide"
     problem = ""
 
-    def __init__(self, panel: Panel, gpio: MockGpio) -> None:
-        self._panel, self._gpio = panel, gpio
+    def __init__(self, panel: Panel, gpio: MockGpio, submit: Submit) -> None:
+        self._panel, self._gpio, self._submit = panel, gpio, submit
         self._finger = Finger(SCENARIOS[SCENARIO])
         self._t = self._high_s = 0
         self._pressed_t = -_PRESS_SHOWN_S
 
     def send(self, update: Update, blocks: tuple[Block, ...]) -> None:
         self._t = update.seq
+        if self._t == WATCH_FROM_S:
+            self._submit(SetMode("demo", "monitor"))
         self._high_s += any(alarm.priority is Priority.HIGH for alarm in update.alarms.active)
         pause = self._high_s == PAUSE_AFTER_S and not update.alarms.audio_paused_s
         if press := Press.SHORT if pause else PRESSES.get(self._t):
@@ -80,15 +89,27 @@ class _Guide:
 
 def give_tour(speed: float | None, stop: threading.Event) -> None:
     """It reads no configuration, so it can reach no real pin, store or broker."""
-    has_web = importlib.util.find_spec("aiohttp") is not None
+    has_web = all(map(importlib.util.find_spec, ("aiohttp", "matplotlib")))
+    with tempfile.TemporaryDirectory() as data_dir:
+        recording = _monitor(data_dir, has_web, speed, stop)
+        if has_web and not stop.is_set():
+            print(_report(recording, Path(data_dir)), file=sys.stderr)
+
+
+def _monitor(data_dir: str, has_web: bool, speed: float | None, stop: threading.Event) -> str:
+    """Gives the recording's id."""
     token = secrets.token_hex(8)
-    config = Config(node="demo", web=WebSettings(listen="0" if has_web else None, token=token))
+    web = WebSettings(listen="0" if has_web else None, token=token)
+    config = Config(node="demo", web=web, store=StoreSettings(data_dir=data_dir))
     with Session(config, sensor_input(config, SCENARIO, speed), stop) as session:
+        session.submit([SetMode("demo", "check")])
         urls: list[str] = []
         session.add_configured(urls.append)
-        page = f"Live page: {urls[0]}?token={token}" if urls else "Live page: pip install '.[web]'"
+        missing = "For the live page and the report: pip install '.[web]'"
+        page = f"Live page: {urls[0]}?token={token}" if urls else missing
         gpio, pane = MockGpio(SystemClock()), _Pane()
-        guide = session.add(_Guide(session.add(session.new_panel(gpio, pane)), gpio))
+        panel = session.add(session.new_panel(gpio, pane))
+        guide = session.add(_Guide(panel, gpio, session.monitor.submit))
         if has_terminal():
             from device.outputs.console.live_view import LiveView
 
@@ -99,3 +120,16 @@ def give_tour(speed: float | None, stop: threading.Event) -> None:
             log.warning("all of this data is simulated. %s", page)
             session.add_console(as_json=False)
         session.watch(DURATION_S)
+    return session.run.recording
+
+
+def _report(recording: str, data_dir: Path) -> str:
+    """The report outlives the demo, in a temporary folder of its own."""
+    from device.field.night.load import Request
+    from device.field.report import Target, write_report
+    from device.files import ReadOptions
+
+    path = Path(tempfile.mkdtemp(prefix="oxipi-demo-"), "report.html")
+    request = Request(ReadOptions(), data_dir=data_dir)
+    _, figures = write_report([recording], request, Target([path], by_default=False))
+    return f"{figures}\nOpen {path.as_uri()} in a browser."

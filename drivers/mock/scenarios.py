@@ -38,6 +38,13 @@ SCENARIOS: dict[str, Scenario] = {
         pulse_bpm=((15, 72), (25, 80), (38, 72)),
         shaking=between(46, 52, 4),
     ),
+    # The same, with time for a spot check first.
+    "demo": Scenario(
+        finger_in=between(2, 66, 1),
+        spo2=((23, 97), (29, 82), (37, 82), (43, 97)),
+        pulse_bpm=((23, 72), (33, 80), (46, 72)),
+        shaking=between(54, 60, 4),
+    ),
     "hypoxia": Scenario(spo2=((20, 98), (80, 70)), pulse_bpm=((20, 72), (80, 96))),
     "night": _night(),
     "tapping": Scenario(tapping=between(30, 90, 3)),

@@ -142,14 +142,18 @@ def test_config_prints_a_file_that_it_accepts(oxipi, tmp_path):
     assert oxipi("config", "--check", path)[0] == 2
 
 
-def test_the_demo_tells_its_story_and_ends(oxipi):
+def test_the_demo_tells_its_story_and_ends(oxipi, monkeypatch, tmp_path):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     status, lines, said = oxipi("demo", "--speed", "max")
     assert status == 0
     assert all(line.startswith("[simulated]") for line in lines)
     assert re.search(r"http://127\.0\.0\.1:\d+/", said)
     story = "no_finger.*SpO2  97.*ok.*ALARM: SpO2 LOW.*audio paused.*motion.*NO FINGER"
     assert re.search(story, " ".join(lines))
-    assert "ALARM" not in " ".join(lines[:15] + lines[42:58])
+    assert "ALARM" not in " ".join(lines[:23] + lines[50:66])
+    [report] = tmp_path.glob("*/report.html")
+    assert report.as_uri() in said and "Alarm: SpO₂ low" in report.read_text()
+    assert not list(tmp_path.glob("*/oxipi.db"))
 
 
 def test_sampling_and_the_watchdog_wait_for_the_compiler(oxipi, monkeypatch):
