@@ -196,14 +196,16 @@ def link_words(node: NodeView) -> str:
 
 
 def _cells(node: NodeView) -> tuple[str, ...]:
-    names = " ".join(alarm.name for alarm in node.troubles)
+    names = ", ".join(alarm.text for alarm in node.troubles)
     # The marks give the priority where there is no colour.
     alarms = f"{'!' * node.priority} {names}" if node.priority else ""
-    notes = node.cautions + [f"{problem.partition(':')[0]} fails" for problem in node.problems]
+    parts = [problem.partition(":")[0] for problem in node.problems]
+    notes = node.cautions + ["battery low" if p == "battery" else f"{p} fails" for p in parts]
     alarms = f"{alarms} ({', '.join(notes)})".strip() if notes else alarms
     vitals = map(shown, (node.spo2, node.pulse_bpm, node.resp_bpm))
     source = f"{SOURCE_MARKS.get(node.source, node.source)} {node.device}".strip()
-    return tuple(map(plain, (node.label, link_words(node), *vitals, alarms, node.status, source)))
+    status = node.status.replace("_", " ")
+    return tuple(map(plain, (node.label, link_words(node), *vitals, alarms, status, source)))
 
 
 def _age(age_s: float) -> str:

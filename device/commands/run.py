@@ -17,7 +17,7 @@ _ORIGIN = "command line"
 
 Speed = Annotated[
     str | None,
-    Option(metavar="X|max", help="Pace of a mock or a replay. Real time unless given."),
+    Option(metavar="X|max", help="Simulate or replay X times as fast as real time."),
 ]
 
 
@@ -31,16 +31,17 @@ def run(
         str | None,
         Option(
             metavar="ADDRESS|PORT",
-            help="Show and store a second oximeter's readings. bluetooth is the only one in range.",
+            help="Also show and store a second oximeter's readings. The word bluetooth takes "
+            "the only one in range.",
         ),
     ] = None,
     mock: Annotated[
         str | None,
-        Option(metavar="SCENARIO", help="Emulate that sensor on a simulated finger: try steady."),
+        Option(metavar="SCENARIO", help="Use a simulated finger, such as steady or hypoxia."),
     ] = None,
     replay: Annotated[
         str | None,
-        Option(metavar="FILE", help="A file as the sensor, or a recording's id in --data-dir."),
+        Option(metavar="FILE", help="Play a file, or a stored recording, as the sensor."),
     ] = None,
     speed: Speed = None,
     duration: Annotated[
@@ -50,14 +51,14 @@ def run(
     quiet: Annotated[bool, Option("--quiet", help="Print no readings.")] = False,
     panel: Annotated[
         bool,
-        Option("--panel", help="Let a mock or a replay drive the real display, buzzer and button."),
+        Option("--panel", help="Use the real display, buzzer and button with --mock or --replay."),
     ] = False,
     keep_going: Annotated[
         bool,
         Option(
             "--keep-going",
-            help="As the service runs: show and retry what fails to open, and keep the limits, "
-            "the alarms and the armed state over a restart.",
+            help="Run as the service does: retry any part that fails, and remember the limits, "
+            "the alarms and whether somebody was being watched over a restart.",
         ),
     ] = False,
     mqtt: Annotated[

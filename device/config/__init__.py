@@ -46,7 +46,7 @@ class SignalSettings(Section, frozen=True):
         float, Meta(ge=2, le=16, description="Seconds over which SpO2 is averaged: 2 to 16.")
     ] = 8.0
     irregular_breathing: Annotated[
-        bool, Meta(description="Give the irregular_breathing event, though it is mostly false.")
+        bool, Meta(description="Mark irregular breathing as an event. Most such marks are false.")
     ] = False
 
 

@@ -58,8 +58,8 @@ class AlarmSettings(Section, frozen=True):
         Meta(
             ge=0,
             le=100,
-            description="Points under spo2_low, times seconds, that a shallow dip may spend "
-            "before it alarms: 0 to 100.",
+            description="How long a shallow dip may last, from 0 to 100. With 25, the alarm comes "
+            "after 13 s at 2 points under the limit, or 7 s at 4 under. With 0 it comes at once.",
         ),
     ] = 25
     quiet: Annotated[

@@ -11,7 +11,8 @@ _INTRODUCTION = """\
 # Configuration of oxipi: oxipi run --config FILE
 #
 # Each setting stands at its default, or is commented out where it has none. Any may be left out.
-# A variable such as OXIPI_ALARMS_SPO2_LOW overrides this file, and a flag overrides both.
+# A variable such as OXIPI_ALARMS_SPO2_LOW overrides this file, and an option overrides both.
+# Pins have their BCM numbers. A comment such as "MCP:" names the sensors that use its key.
 """
 _WIDTH = 90
 

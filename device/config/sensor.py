@@ -18,7 +18,7 @@ _BUS_PINS = {2: "I2C", 3: "I2C", 7: "SPI", 8: "SPI", 9: "SPI", 10: "SPI", 11: "S
 
 
 def _column(what: str, example: str) -> Meta:
-    text = f"serial: the {what}, by name or by number from 1, where the lines do not say."
+    text = f"Serial: the {what}, by name or by number from 1. Needed if lines have no labels."
     return Meta(description=text, examples=[example])
 
 
@@ -26,28 +26,28 @@ class SensorSettings(Section, frozen=True):
     """The front end and how it is wired. Pins have their BCM numbers."""
 
     kind: Annotated[
-        SensorKind, Meta(description="The front end. A MAX30101 or MAX30105 counts as max30102.")
+        SensorKind, Meta(description="The sensor. A MAX30101 or MAX30105 counts as max30102.")
     ] = "max30102"
     accelerometer: Annotated[
         Literal["none", "mpu6050", "adxl345"],
-        Meta(description="One on I2C, fixed to the probe. Its axes are recorded."),
+        Meta(description="An optional accelerometer on I2C, fixed to the probe."),
     ] = "none"
     i2c_bus: Annotated[
-        int, Meta(ge=0, le=255, description="max, accelerometer: N in /dev/i2c-N.")
+        int, Meta(ge=0, le=255, description="MAX chips, accelerometer: N in /dev/i2c-N.")
     ] = 1
-    spi_bus: Annotated[int, Meta(ge=0, le=255, description="mcp, afe: B in /dev/spidevB.D.")] = 0
+    spi_bus: Annotated[int, Meta(ge=0, le=255, description="MCP and AFE: B in /dev/spidevB.D.")] = 0
     spi_device: Annotated[
-        int, Meta(ge=0, le=255, description="mcp, afe: the chip select, D in /dev/spidevB.D.")
+        int, Meta(ge=0, le=255, description="MCP and AFE: the chip select, D in /dev/spidevB.D.")
     ] = 0
     adc_channel: Annotated[
-        int, Meta(ge=0, le=7, description="mcp: the input that the detector is wired to.")
+        int, Meta(ge=0, le=7, description="MCP: the input that the detector is wired to.")
     ] = 0
     detector_limit_v: Annotated[
         float,
         Meta(
             ge=0.5,
             le=3.25,
-            description="mcp: just under the detector's highest output. 1.95 suits an OPT101 on "
+            description="MCP: just under the detector's highest output. 1.95 suits an OPT101 on "
             "3.3 V, and 3.2 a rail-to-rail amplifier.",
         ),
     ] = 1.95
@@ -56,40 +56,40 @@ class SensorSettings(Section, frozen=True):
         Meta(
             min_length=1,
             max_length=3,
-            description="mcp: the pin that lights the red LED, then any that light it at a "
-            "quarter of the current of the one before. Those may be left unwired.",
+            description="MCP: the pin that lights the red LED, then any dimming pins. Each gives a "
+            "quarter of the current of the one before, and may be left unwired.",
         ),
     ] = (17, 20)
     ir_pins: Annotated[
         tuple[Pin, ...],
-        Meta(min_length=1, max_length=3, description="mcp: the same for the infrared LED."),
+        Meta(min_length=1, max_length=3, description="MCP: the same for the infrared LED."),
     ] = (27, 21)
-    power_pin: Annotated[Pin, Meta(description="afe: the pin wired to PDN.")] = 23
-    reset_pin: Annotated[Pin, Meta(description="afe: the pin wired to RESET.")] = 24
+    power_pin: Annotated[Pin, Meta(description="AFE: the pin wired to PDN.")] = 23
+    reset_pin: Annotated[Pin, Meta(description="AFE: the pin wired to RESET.")] = 24
     empty_na_per_ma: Annotated[
         float,
         Meta(
             ge=1,
             le=100_000,
-            description="afe: the probe counts as empty when it passes more than this many nA "
+            description="AFE: the probe counts as empty when it passes more than this many nA "
             "for each mA of LED current. oxipi doctor shows what yours passes.",
         ),
     ] = 500.0
     ignored_flags: Annotated[
         tuple[str, ...],
-        Meta(description='afe: diagnoses to overrule, as the fault names them: ["LED2OPEN"].'),
+        Meta(description='AFE: probe faults to ignore, such as ["LED2OPEN"].'),
     ] = ()
     frame_rate_hz: Annotated[
         Literal[70, 140] | None,
         Meta(
-            description="mcp, afe: 70 or 140 samples a second. Unset, a slow Pi takes 70.",
+            description="MCP and AFE: 70 or 140 samples a second. Unset, a slow Pi takes 70.",
             examples=[70],
         ),
     ] = None
     address: Annotated[
         str | None,
         Meta(
-            description="bluetooth: the oximeter's address. Unset, the only one in range is taken.",
+            description="Bluetooth: the oximeter's address. Unset, the only one in range is taken.",
             examples=["00:00:5E:00:53:01"],
         ),
     ] = None
@@ -102,9 +102,9 @@ class SensorSettings(Section, frozen=True):
         ),
     ] = None
     port: Annotated[
-        str | None, Meta(description="serial: the board's port.", examples=["/dev/ttyACM0"])
+        str | None, Meta(description="Serial: the board's port.", examples=["/dev/ttyACM0"])
     ] = None
-    baud: Annotated[int, Meta(ge=1200, le=4_000_000, description="serial: its speed.")] = 115200
+    baud: Annotated[int, Meta(ge=1200, le=4_000_000, description="Serial: its speed.")] = 115200
     red: Annotated[str | None, _column("red column", "1")] = None
     ir: Annotated[str | None, _column("infrared column", "2")] = None
     ppg: Annotated[str | None, _column("only channel", "1")] = None
@@ -112,8 +112,8 @@ class SensorSettings(Section, frozen=True):
     polarity: Annotated[
         Literal["light", "volume"] | None,
         Meta(
-            description="serial: light for raw counts, which fall with each pulse, or volume. "
-            "Unset, it is inferred, but the service takes light.",
+            description="Serial: light for raw counts, which fall with each pulse, or volume for a "
+            "wave that rises. Unset, the service takes light, and other runs work it out.",
             examples=["light"],
         ),
     ] = None

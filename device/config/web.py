@@ -24,7 +24,7 @@ class WebSettings(Section, frozen=True):
     token: Annotated[
         str | None,
         Meta(
-            description="The page's password. Needed beyond loopback, and for any control.",
+            description="The page's password. Other machines need it, and so does any control.",
             examples=["a-long-random-word"],
         ),
     ] = None

@@ -46,7 +46,7 @@ def open_sensor(
             return board
         return FlatOut(job) if emulated and speed is None else SensorProcess(job)
     except DriverError as error:
-        other_ways = "\nFor another front end use --sensor, and to try without one, --mock steady."
+        other_ways = "\nFor another sensor use --sensor, and to try without one, --mock steady."
         raise RunFailure(f"{error}{'' if emulated else other_ways}") from error
 
 

@@ -16,6 +16,11 @@ _MAX_LISTED = 30
 _STRIPS_FROM_S = 5400
 _NO_SAMPLES = ("gap", "sensor_fault")
 _KINDS = {"alarm": "Alarm", "technical": "Signal alarm", "event": "Event"}
+_CHECK_MEANINGS = {
+    "SpO₂, pulse": "The blood's oxygen saturation, and heartbeats a minute.",
+    "Median": "Half of the checks lie below it. The lowest and the highest are given with it.",
+    "Checks under": "How many checks had an SpO₂ under that level.",
+}
 
 
 def compose(night: Readings, summary: Summary, methods: dict[str, str]) -> Report:
@@ -76,6 +81,7 @@ def _spot_checks(checks: Readings, summary: Summary) -> Report:
     ]
     table = Table(("Time", *(words.VITALS[vital] for vital in summary.spreads)), rows)
     sections = [Section("Checks", "Each counts for its own moment alone.", tables=(table,))]
+    sections.append(method_section(_CHECK_MEANINGS))
     name, when = words.printable(checks.about.name), words.period(checks)
     return Report("Spot checks", name, when, "", "", headlines, sections, words.FOOTER)
 

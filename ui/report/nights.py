@@ -17,6 +17,7 @@ from ui.report.parts import WIDTH_IN, Area, Chart, Report, Section, Table
 
 _LEFT_IN, _RIGHT_IN, _TITLE_IN, _LANE_IN, _AXIS_IN = 0.5, 0.3, 0.3, 0.72, 0.3
 _MIXED = "Caution: these figures mix several people or monitors. For one person, give --person."
+_OF_ONE_NIGHT = ("Shown", "Perfusion index", "Alarms", "Events")
 _COLOURS = (style.SPO2, style.ALARM, style.SPO2, style.PULSE, style.EVENT, style.PULSE)
 
 
@@ -36,9 +37,7 @@ def compose_nights(
     if len({entry.figures.short_average_share > 0 for entry in drawn}) > 1:
         caption += " Nights without raw samples show fewer dips."
     sections.append(Section("Nights", caption, tables=(listed,)))
-    sections.append(
-        method_section({name: text for name, text in methods.items() if name != "Events"})
-    )
+    sections.append(method_section({k: v for k, v in methods.items() if k not in _OF_ONE_NIGHT}))
     badges = {words.SOURCE_BADGES.get(entry.source, "") for entry in entries}
     names = sorted({entry.person or entry.node for entry in entries} - {""})
     usable = words.duration(median(entry.figures.usable_s for entry in drawn))

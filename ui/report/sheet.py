@@ -17,12 +17,16 @@ _MEANINGS = {
         "SpO₂": "The blood's oxygen saturation, read from a finger. It may be off by several "
         "points, and tends to read high on dark skin."
     },
-    "check": {"Check": "One reading at rest. The middle value has half of the checks below it."},
+    "check": {
+        "Check": "One reading at rest. The middle value has half of the checks below it.",
+        "Oxygen": "The flow of extra oxygen during the reading, as the person noted it.",
+    },
     "walk": history.WALK_MEANINGS,
     "night": {
         "Dips": "Falls in SpO₂ of 3 points or more, per hour measured. Time awake lowers "
         "it. It is not a count of apnoeas.",
         "Time under 90 %": "The minutes of a night in which SpO₂ was under 90 %.",
+        "Lowest, mean": "A night's lowest SpO₂ in any one second, and its average pulse.",
     },
 }
 

@@ -17,13 +17,13 @@ _METHOD = {
     "Limits": "The limits of agreement, between which 95 % of single differences should lie. They "
     "allow for repeated measures (Bland and Altman 2007, for a true value that varies).",
     "Interval": "In brackets: where the figure would lie for many more such people, with 95 % "
-    f"confidence. Whole people are drawn again {agreement.RESAMPLES} times, with a fixed seed.",
+    f"confidence. It comes from {agreement.RESAMPLES} resamples of whole people.",
     "Coverage": "The share of the reference's readings for which oxipi showed a number too.",
     "Hidden lows": f"Pairs in which oxipi showed {SAFE_SPO2} or more, out of those in which the "
     f"reference was {LOW_SPO2} or less.",
     "Perfusion": "The strength of the pulse, in percent of the light. Weak ones are hard to read.",
     "Lag": "How much later the reference shows a change. It is taken out of each visit. Unless it "
-    "was given, it is the shift at which the two agree best, which flatters a little.",
+    "was given, it is the shift at which the two agree best, which can hide a little real error.",
 }
 
 

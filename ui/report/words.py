@@ -30,7 +30,8 @@ _SPELLED_OUT = {
     "desaturation_4": "Desaturation of 4 %",
     "ok": "Measuring",
     "gap": "No samples",
-    "clipped": "Signal clipped",
+    "clipped": "Sensor overloaded",
+    "low_perfusion": "Weak pulse",
 }
 
 

@@ -97,7 +97,7 @@ function newTile() {
 // Tiles change places, so the question names the node.
 async function askToRemove(button, { id, name }) {
   if (!state.has_controls) return toast("This needs web.token. Without one, start oxipi watch again with --remove and the node's name.");
-  const text = "Do this only if nobody is wearing it. It is guarded again as soon as it is heard and armed.";
+  const text = "Do this only if nobody is wearing it. It is guarded again as soon as it reports that somebody is.";
   if (await ask(`Remove ${name}?`, text, "Remove")) send(button, "page/remove", { id }, { done: `${name} is removed.` });
 }
 

@@ -17,8 +17,10 @@ LEVELS = (95, 90, 88, 85, 80, 70)
 MIN_INDEX_S = 600
 
 METHODS = {
-    "SpO₂": "The blood's oxygen saturation. The mean and the lowest are of the usable time, as is "
-    "the time under a level. The 5th centile has a twentieth of that time below it.",
+    "SpO₂": "The blood's oxygen saturation. The mean and the lowest are of the usable time.",
+    "Time under": "How long SpO₂ was under that level, in all.",
+    "Median, centile": "Half of the readings lie below the median, and 5 % below the 5th centile.",
+    "Shown": "The share of the recording in which that number could be measured.",
     "Pulse, respiration": "Heartbeats and breaths a minute, both read from the pulse wave.",
     "Perfusion index": "The strength of the pulse in the finger. A weak one is harder to read.",
     "Usable time": "Seconds in which SpO₂ was shown, or the pulse if there is no SpO₂. Withheld "
@@ -28,10 +30,11 @@ METHODS = {
     f"{rule.REBOUND:g} points, the next can begin. Values held through movement are left out.",
     "Dips (ODI)": "Desaturations per hour of usable time. Time awake lowers it. "
     f"Under {MIN_INDEX_S // 60} min of usable time, only the count is given.",
-    BURDEN: "The area between SpO₂ and the peak from which it fell, over all desaturations, per "
-    "hour of usable time. A laboratory's is tied to scored breathing events, and will differ.",
+    BURDEN: "How deep and how long the desaturations were: their area below their peaks, per hour "
+    "of usable time. A sleep laboratory counts only around breathing events, and will differ.",
     "Pulse rises": f"Rises of {rule.RISE_BPM} /min or more within {rule.RISE_WITHIN_S} s, from "
     "trough to peak, per hour with a pulse. They come with arousals, and with an uneven rhythm.",
+    "Alarms": "These are about the person. Signal alarms are about the device, or a loose probe.",
     "Events": "Hints read from the pulse wave's baseline, size and breathing; not diagnoses.",
 }
 

@@ -128,7 +128,7 @@ class Node:
             source=self.alarms.source,
             device=reading.device[:_MAX_DEVICE_CHARACTERS],
             alarms=tuple(
-                Alarm(a.name, Priority[a.priority.upper()], a.technical, a.text or a.name)
+                Alarm(a.name, Priority[a.priority.upper()], a.technical, a.text or _text(a.name))
                 for a in details
             ),
             armed=self.is_armed or (self.state.armed is None and self.reading is None),
@@ -141,3 +141,8 @@ class Node:
             limits=self.state.limits,
             problems=tuple(f"{part}: {text}"[:_MAX_PROBLEM_CHARACTERS] for part, text in problems),
         )
+
+
+def _text(name: str) -> str:
+    """For an alarm that is known only from a reading, which gives just its name."""
+    return name.upper().replace("_", " ").replace("SPO2", "SpO2")

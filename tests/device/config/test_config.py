@@ -69,7 +69,7 @@ def test_a_variable_takes_its_key_s_type(name, text, value, monkeypatch):
         ("[alarms]\nspo2_low = true", "spo2_low"),
         ("[alarms.spo2_low]\nx = 1", "spo2_low"),
         ("[alarms]\npulse_low = 130", "low pulse limit.*high"),
-        ('[alarms]\npreset = "dog"', "(?s)alarms.preset.*adult, sleep, child, infant"),
+        ('[alarms]\npreset = "dog"', "(?s)alarms.preset.*adult, sleep, copd, child, infant"),
         ('[signal]\naveraging_s = "long"', "signal.averaging_s"),
         ('node = "a/b"', "node"),
         ("[buzzer]\npin = 16", "button.pin and buzzer.pin"),

@@ -38,15 +38,15 @@ def test_alarms_come_first_then_silent_nodes():
     found = rows(fleet, STALE_S + 1)
     assert [row[0] for row in found] == [
         "low",
-        "empty",
         "quiet_low",
+        "empty",
         "quiet",
         "gone",
         "bed2",
         "bed10",
     ]
-    assert found[0] == ["low", "live", "81", "60", "15", "!!!", "spo2_low", "ok", "SIMULATED"]
-    assert found[2] == ["quiet_low", "STALE", "6s", "--", "--", "--", "!!", "spo2_low", "SIMULATED"]
+    assert found[0] == ["low", "live", "81", "60", "15", "!!!", "SpO2", "LOW", "ok", "SIMULATED"]
+    assert " ".join(found[1]) == "quiet_low STALE 6s -- -- -- !! SpO2 LOW SIMULATED"
     assert found[4][:6] == ["gone", "OFFLINE", "6s", "--", "--", "--"]
 
 
@@ -70,7 +70,7 @@ def test_clearing_its_status_forgets_a_node():
 )
 def test_a_garbled_reading_takes_the_numbers_away_but_not_the_alarm(payload):
     fleet = fleet_of(reading("bed", (made.SPO2_LOW,)), Message("oxipi/bed/reading", payload, False))
-    assert rows(fleet)[0][1:8] == ["GARBLED", "0s", "--", "--", "--", "!!", "spo2_low"]
+    assert rows(fleet)[0][1:9] == ["GARBLED", "0s", "--", "--", "--", "!!", "SpO2", "LOW"]
 
 
 HOSTILE = st.sampled_from(["\x1b[2J", "\x9b2J", "[/bold]", "a\nb", "\u202e", "\a"]) | st.text()
@@ -125,7 +125,7 @@ def test_the_command(mosquitto, node):
     bed.close()
     result = CliRunner().invoke(app, ["watch", "--mqtt", mosquitto.url, "--duration", "2"])
     assert result.exit_code == 0
-    assert " ".join(result.stdout.split()).endswith("bed OFFLINE -- -- -- !!! spo2_low SIMULATED")
+    assert " ".join(result.stdout.split()).endswith("bed OFFLINE -- -- -- !!! SpO2 LOW SIMULATED")
 
 
 def test_a_refused_login_is_named(serve, tmp_path):
