@@ -10,8 +10,11 @@ from typer import Argument, Option
 from device.commands import options
 
 if TYPE_CHECKING:
+    from device.field.analyze import Method
     from device.field.night.load import Request
+    from device.field.study.lag import Search
     from device.files import ReadOptions
+    from device.files.readings.columns import Columns
     from device.store.archive import Archive
 
 Command = Callable[..., Any]
@@ -56,6 +59,44 @@ def read_options(
 with_reading = group("reading", read_options)
 
 
+@with_reading
+def find_method(
+    reading: "ReadOptions",
+    calibration: options.Calibration = None,
+    config: options.ConfigFile = None,
+    data_dir: options.DataDir = None,
+) -> "Method":
+    from device.field.analyze import load_method
+
+    return load_method(reading, config, calibration, data_dir)
+
+
+with_method = group("method", find_method)
+
+
+def lag_search(lag: options.Lag = None, max_lag: options.MaxLag = options.MAX_LAG_S) -> "Search":
+    from device.field.study.lag import Search
+
+    return Search(max_lag, lag)
+
+
+with_search = group("search", lag_search)
+
+
+def reference_columns(
+    ref_time: options.RefTime = None,
+    ref_spo2: options.RefSpo2 = None,
+    ref_pulse: options.RefPulse = None,
+    ref_resp: Annotated[str | None, Option(metavar="COLUMN", help="Its respiration.")] = None,
+) -> "Columns":
+    from device.files.readings.columns import Columns
+
+    return Columns(ref_time, ref_spo2, ref_pulse, ref_resp)
+
+
+with_columns = group("columns", reference_columns, without=["ref_resp"])
+
+
 def find_archive(data_dir: options.DataDir = None, config: options.ConfigFile = None) -> "Archive":
     from device.store.place import find_store
 
@@ -88,12 +129,10 @@ From = Annotated[
     ),
 ]
 To = Annotated[str | None, Option("--to", metavar="TIME", help="Leave out what comes after.")]
-RefTime = Annotated[
-    str | None, Option("--ref-time", metavar="COLUMN", help="In a file of readings: the time.")
-]
 
 
 @with_reading
+@with_columns
 def night_request(
     data_dir: options.DataDir = None,
     person: options.Person = None,
@@ -102,16 +141,12 @@ def night_request(
     start: Start = None,
     *,
     reading: "ReadOptions",
-    ref_time: RefTime = None,
-    ref_spo2: options.RefSpo2 = None,
-    ref_pulse: options.RefPulse = None,
+    columns: "Columns",
     calibration: options.Calibration = None,
     config: options.ConfigFile = None,
 ) -> "Request":
     from device.field.night.load import Request
-    from device.files.readings.columns import Columns
 
-    columns = Columns(ref_time, ref_spo2, ref_pulse)
     return Request(
         reading, calibration, config, data_dir, start, from_time, to_time, columns, person
     )

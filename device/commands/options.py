@@ -77,7 +77,7 @@ Person = Annotated[str | None, Option("--person", metavar="NAME", help="Whose re
 
 # Of `compare` and `calibrate`.
 RefTime = Annotated[
-    str | None, Option("--ref-time", metavar="COLUMN", help="The reference's time, as --time.")
+    str | None, Option("--ref-time", metavar="COLUMN", help="In a file of readings: the time.")
 ]
 RefSpo2 = Annotated[str | None, Option("--ref-spo2", metavar="COLUMN", help="Its SpO2.")]
 RefPulse = Annotated[str | None, Option("--ref-pulse", metavar="COLUMN", help="Its pulse rate.")]

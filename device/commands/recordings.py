@@ -2,11 +2,11 @@
 
 import json
 from dataclasses import asdict
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from device.commands.groups import with_archive
 from device.commands.options import ConfigFile, DataDir
 
 if TYPE_CHECKING:
@@ -25,24 +25,22 @@ def _list_by_default(
     config: ConfigFile = None,
     as_json: AsJson = False,
 ) -> None:
-    context.obj = (data_dir, config, as_json)
-    if context.invoked_subcommand is None:
-        list_all(context)
+    # The options may stand before the subcommand or after it.
+    given = {"data_dir": data_dir, "config": config, "as_json": as_json}
+    if context.invoked_subcommand:
+        context.default_map = {context.invoked_subcommand: given}
+    else:
+        list_all(**given)
 
 
 @recordings.command("list")
-def list_all(
-    context: typer.Context,
-    data_dir: DataDir = None,
-    config: ConfigFile = None,
-    as_json: AsJson = False,
-) -> None:
+@with_archive
+def list_all(archive: "Archive", as_json: AsJson = False) -> None:
     """List them in the order in which they were made. This is the default."""
     from device.store.listing import recordings_table
 
-    archive = _archive(context, data_dir, config)
     found = archive.recordings()
-    if as_json or context.obj[2]:
+    if as_json:
         for recording in found:
             print(json.dumps(asdict(recording) | {"start": recording.start.isoformat()}))
     else:
@@ -53,20 +51,18 @@ def list_all(
 
 
 @recordings.command()
+@with_archive
 def show(
-    context: typer.Context,
     recording: Annotated[str, typer.Argument(metavar="ID", help=_ID_HELP)],
-    data_dir: DataDir = None,
-    config: ConfigFile = None,
+    archive: "Archive",
     as_json: AsJson = False,
 ) -> None:
     """Show a recording's alarms, events, notes and commands, in order."""
     from device.store.listing import journal_table, recordings_table
 
-    archive = _archive(context, data_dir, config)
     found = archive.find(recording)
     entries = archive.journal(found.id)
-    if as_json or context.obj[2]:
+    if as_json:
         for entry in entries:
             print(json.dumps(asdict(entry) | {"recording": found.id, "source": found.source}))
     else:
@@ -74,14 +70,11 @@ def show(
 
 
 @recordings.command()
+@with_archive
 def delete(
-    context: typer.Context,
-    ids: Annotated[list[str], typer.Argument(metavar="ID...", help=_ID_HELP)],
-    data_dir: DataDir = None,
-    config: ConfigFile = None,
+    ids: Annotated[list[str], typer.Argument(metavar="ID...", help=_ID_HELP)], archive: "Archive"
 ) -> None:
     """Delete recordings for good."""
-    archive = _archive(context, data_dir, config)
     # All are checked first, so that a slip in one id deletes nothing.
     for recording in dict.fromkeys(archive.find_finished(given).id for given in ids):
         archive.delete(recording)
@@ -89,22 +82,15 @@ def delete(
 
 
 @recordings.command()
-def salvage(context: typer.Context, data_dir: DataDir = None, config: ConfigFile = None) -> None:
+@with_archive
+def salvage(archive: "Archive") -> None:
     """Copy all that can be read from damaged databases back into the store."""
     from device.store import salvage as salvaging
     from device.store.listing import salvage_text
 
-    archive = _archive(context, data_dir, config)
     for outcome in salvaging.salvage(archive):
         print(salvage_text(outcome), flush=True)
     if archive.set_aside():
         print("The damaged files are unchanged. Delete them once you have checked the recordings.")
     else:
         print(f"Nothing in {archive.path.parent} is damaged.")
-
-
-def _archive(context: typer.Context, data_dir: Path | None, config: Path | None) -> "Archive":
-    """The options may stand before the subcommand or after it."""
-    from device.store.place import find_store
-
-    return find_store(data_dir or context.obj[0], config or context.obj[1])

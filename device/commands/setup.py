@@ -1,9 +1,10 @@
 """`oxipi setup`"""
 
+from dataclasses import fields
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Context, Option
 
 from device.commands import options
 from device.errors import BadInput
@@ -14,6 +15,7 @@ def _text(metavar: str, text: str) -> object:
 
 
 def setup(
+    context: Context,
     config: Annotated[
         Path | None,
         _text("FILE", "The file to write: the service's if it is installed, else oxipi.toml."),
@@ -33,7 +35,7 @@ def setup(
     display: Annotated[str | None, _text("KIND", "ssd1306, sh1106 or none.")] = None,
     buzzer: Annotated[str | None, _text("KIND", "passive, active or none.")] = None,
     pitch: Annotated[int | None, _text("HZ", "The alarm's pitch, or 0 for the usual.")] = None,
-    preset: Annotated[str | None, _text("WHO", "adult, sleep, child or infant.")] = None,
+    preset: Annotated[str | None, _text("WHO", "adult, sleep, copd, child or infant.")] = None,
     web: Annotated[
         str | None, _text("[HOST:]PORT|off", "The live page: 0.0.0.0:8080 is the home network.")
     ] = None,
@@ -63,27 +65,7 @@ def setup(
     from device.store.place import SERVICE_CONFIG
 
     end_by_exception()
-    answers = Answers(
-        sensor=sensor,
-        address=address,
-        port=port,
-        baud=baud,
-        red=red,
-        ir=ir,
-        ppg=ppg,
-        accelerometer=accelerometer,
-        sees_red=sees_red,
-        display=display,
-        buzzer=buzzer,
-        pitch=pitch,
-        preset=preset,
-        web=web,
-        hotspot=hotspot,
-        battery=battery,
-        mqtt=mqtt,
-        mqtt_user=mqtt_user,
-        mqtt_password_file=mqtt_password_file,
-    )
+    answers = Answers(**{field.name: context.params[field.name] for field in fields(Answers)})
     installed = SERVICE_CONFIG.exists() and mock is None
     path = config or (SERVICE_CONFIG if installed else Path("oxipi.toml"))
     set_up(path, answers, yes, mock, duration)

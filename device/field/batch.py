@@ -1,7 +1,5 @@
 """`oxipi analyze`: many recordings in, CSV out."""
 
-import csv
-import io
 import logging
 import os
 import shutil
@@ -25,9 +23,9 @@ from device.files.progress import progress_bar
 from device.files.recording import recording_name
 from device.files.safe import (
     atomic_write,
+    csv_row,
     printable,
     refuse_overwrite,
-    spreadsheet_text,
     standard_output,
 )
 from device.files.stream import STDIN, about
@@ -71,8 +69,7 @@ def plan(paths: Sequence[Path], options: ReadOptions, out_dir: Path | None) -> l
         if taken.setdefault(target, path) != path:
             clash = f"{taken[target]} and {path} would both be written to {target}"
             raise BadInput(printable(f"{clash}; analyze them into different folders"))
-    chosen = (options.red, options.ir, options.ppg) != (None, None, None)
-    named = {} if chosen else pairs_by_name(paths)
+    named = {} if options.names_channels else pairs_by_name(paths)
     reds = {ir: red for ir, red in named.items() if all(_is_single(p, options) for p in (ir, red))}
     jobs = []
     for path in (path for path in paths if path not in reds.values()):
@@ -119,22 +116,16 @@ def run_jobs(
                 status = max(status, 2 if isinstance(done, BadInput) else 1)
             elif done:
                 with standard_output() as file:
-                    file.write(_csv(done) * (not headed) + _csv(done.values()))
+                    file.write(csv_row(done) * (not headed) + csv_row(done.values()))
                 headed = True
         if beats and (parts := [part for part in parts if part.exists()]):
             from device.field.beats import COLUMNS as BEAT_COLUMNS
 
             with atomic_write(beats) as file:
-                file.write(_csv([*BEAT_COLUMNS, "file"]))
+                file.write(csv_row([*BEAT_COLUMNS, "file"]))
                 for part in parts:
                     _copy(part, file)
     return status
-
-
-def _csv(cells: Iterable[object]) -> bytes:
-    safe = (spreadsheet_text(printable(c)) if isinstance(c, str) else c for c in cells)
-    csv.writer(text := io.StringIO(), lineterminator="\n").writerow(safe)
-    return text.getvalue().encode()
 
 
 def _copy(path: Path, target: BinaryIO) -> None:
@@ -159,7 +150,7 @@ def _attempt(
             if job.outputs or not job.summary:
                 target = atomic_write(job.outputs[0]) if job.outputs else standard_output()
                 file = files.enter_context(target)
-                file.write(_csv(COLUMNS))
+                file.write(csv_row(COLUMNS))
             summary = _measure(job, recording, method, file, progress)
         for twin in job.outputs[1:]:
             with atomic_write(twin) as file:
@@ -198,7 +189,7 @@ def _measure(
             b for piece in pieces(steps(recording, method, progress, write)) for b in piece.beats
         )
     if job.beats:
-        name = _csv(["", str(job.path)])
+        name = csv_row(["", str(job.path)])
         with atomic_write(job.beats) as part:
             rows = clean_rows(beats, recording.polarity == "light")
             part.writelines(csv_cells(row).encode() + name for row in rows)

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from pathlib import Path
@@ -16,7 +16,7 @@ from device.field.night.source import MAX_DAYS
 from device.field.night.stored import StoredSource, store_files
 from device.field.night.summary import METHODS, summarise
 from device.field.night.times import span_s
-from device.files.safe import atomic_write, printable, refuse_overwrite
+from device.files.safe import printable, refuse_overwrite, write_file
 from device.store.archive import LATEST, Archive
 from device.store.place import find_store
 from ui.report import words
@@ -39,10 +39,9 @@ class Target:
     split: date | None = None  # the first night of the later group
     tag: str | None = None  # or what marks that group's nights
 
-    def checked(self, name: str, inputs: Iterable[Path]) -> Sequence[Path]:
+    def checked(self, name: str, inputs: Sequence[Path]) -> Sequence[Path]:
         paths = self.paths or [Path(f"{name}-report.html")] * self.by_default
-        for path in paths:
-            refuse_overwrite(path, inputs)
+        check_reports(paths, inputs)
         return paths
 
 
@@ -50,7 +49,7 @@ def write_report(
     names: Sequence[str], request: Request, target: Target
 ) -> tuple[dict[str, Any], str]:
     """Give the figures for JSON, and the main ones as text if a report was written."""
-    check_endings(target.paths)
+    check_reports(target.paths)
     if target.split and target.tag:
         raise BadInput("--split and --tag each make two groups; give one of them")
     if list(names) == [ALL_NIGHTS] and not Path(ALL_NIGHTS).is_file():
@@ -151,10 +150,11 @@ def _many(
     return figures, save_report(compose_nights(entries, METHODS, groups), paths)
 
 
-def check_endings(paths: Sequence[Path]) -> None:
+def check_reports(paths: Sequence[Path], inputs: Sequence[Path] = ()) -> None:
     for path in paths:
         if path.suffix.lower() not in _ENDINGS:
             raise BadInput(f"a report is HTML or PDF; end {path} in .html or .pdf")
+        refuse_overwrite(path, inputs)
 
 
 def save_report(report: "Report", paths: Sequence[Path]) -> str:
@@ -164,8 +164,7 @@ def save_report(report: "Report", paths: Sequence[Path]) -> str:
 
     for path in paths:
         content = (to_pdf if path.suffix.lower() == ".pdf" else to_html)(report)
-        with atomic_write(path) as file:
-            file.write(content)
+        write_file(path, [content])
     lines = [
         report.name + (f" ({report.badge.lower()})" if report.badge else ""),
         *(

@@ -1,6 +1,8 @@
 """Writing files without harm: never over an input, never half done, never a formula."""
 
 import contextlib
+import csv
+import io
 import os
 import sys
 from collections.abc import Iterable, Iterator
@@ -25,8 +27,9 @@ def refuse_overwrite(output: Path, inputs: Iterable[Path]) -> None:
 
 
 @contextlib.contextmanager
-def atomic_write(path: Path) -> Iterator[BinaryIO]:
+def atomic_write(path: Path, inputs: Iterable[Path] = ()) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` only once it is whole. Makes missing folders."""
+    refuse_overwrite(path, inputs)
     draft, opened = None, False
     try:
         # A pipe or a device, such as /dev/stdout, is written to and not replaced.
@@ -50,6 +53,11 @@ def atomic_write(path: Path) -> Iterator[BinaryIO]:
             draft.unlink(missing_ok=True)
 
 
+def write_file(path: Path, content: Iterable[bytes], inputs: Iterable[Path] = ()) -> None:
+    with atomic_write(path, inputs) as file:
+        file.writelines(content)
+
+
 @contextlib.contextmanager
 def standard_output() -> Iterator[BinaryIO]:
     """For bytes. A full disk behind it is a RunFailure."""
@@ -68,6 +76,12 @@ def spreadsheet_text(text: str) -> str:
     """`text` for a CSV cell, with an apostrophe before what a spreadsheet would run."""
     risky = text.startswith(("\t", "\r", "\n")) or text.lstrip().startswith(_FORMULA_STARTS)
     return f"'{text}" if risky else text
+
+
+def csv_row(cells: Iterable[object]) -> bytes:
+    safe = (spreadsheet_text(printable(c)) if isinstance(c, str) else c for c in cells)
+    csv.writer(text := io.StringIO(), lineterminator="\n").writerow(safe)
+    return text.getvalue().encode()
 
 
 def printable(text: str) -> str:

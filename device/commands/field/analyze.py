@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from device.commands import groups, options
+from device.commands import groups
 from device.errors import BadInput
 
 if TYPE_CHECKING:
-    from device.files import ReadOptions
+    from device.field.analyze import Method
 
 
-@groups.with_reading
+@groups.with_method
 def analyze(
     files: Annotated[
         list[Path] | None,
@@ -24,10 +24,7 @@ def analyze(
         ),
     ] = None,
     *,
-    reading: "ReadOptions",
-    calibration: options.Calibration = None,
-    config: options.ConfigFile = None,
-    data_dir: options.DataDir = None,
+    method: "Method",
     out_dir: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="Write DIR/NAME.csv for each file, not standard output."),
@@ -42,18 +39,17 @@ def analyze(
     jobs: Annotated[int, typer.Option(metavar="N", help="Files to work on at once.")] = 1,
 ) -> None:
     """Readings from recordings: a CSV row for each second."""
-    from device.field.analyze import load_method
     from device.field.batch import plan, run_jobs
     from device.files.recording import channel_file
 
-    channel_files = [path for path in map(channel_file, (reading.ir, reading.red)) if path]
+    named = method.options.ir, method.options.red
+    channel_files = [path for path in map(channel_file, named) if path]
     if not files and len(channel_files) < 2:
         raise BadInput("name a file to analyze, or - for standard input")
     if jobs < 1:
         raise BadInput("--jobs must be 1 or more")
     if channel_files and len(set(files or ()) - set(channel_files)) > 2 - len(channel_files):
         raise BadInput("files in --red and --ir make one recording; analyze others separately")
-    method = load_method(reading, config, calibration, data_dir)
     paths = [path for path in files or () if path not in channel_files] or channel_files[:1]
     todo = plan(paths, method.options, out_dir)
     inputs = [*paths, *method.paths]

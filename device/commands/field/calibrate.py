@@ -11,10 +11,14 @@ from device.commands import groups, options
 from device.errors import BadInput
 
 if TYPE_CHECKING:
+    from device.field.study.lag import Search
     from device.files import ReadOptions
+    from device.files.readings.columns import Columns
 
 
 @groups.group("reading", groups.read_options, without=["ppg"])
+@groups.with_search
+@groups.with_columns
 def calibrate(
     recordings: Annotated[
         list[str],
@@ -49,31 +53,24 @@ def calibrate(
     ] = None,
     plot: options.Plot = None,
     as_json: options.Json = False,
-    lag: options.Lag = None,
-    max_lag: options.MaxLag = options.MAX_LAG_S,
-    ref_time: options.RefTime = None,
-    ref_spo2: options.RefSpo2 = None,
-    ref_pulse: options.RefPulse = None,
     *,
+    search: "Search",
+    columns: "Columns",
     reading: "ReadOptions",
     config: options.ConfigFile = None,
     data_dir: options.DataDir = None,
 ) -> None:
     """Fit a probe's curve to reference values, and save it."""
     from device.field.analyze import load_method
+    from device.field.plots import check_plot, save_plot
     from device.field.study import calibrate as fitting
-    from device.field.study.lag import Search
     from device.field.study.load import is_study, load_study
-    from device.field.study.outputs import check_plot, save, save_plot
     from device.field.study.points import collect, of_study
-    from device.files.readings.columns import Columns
-    from device.files.safe import printable
+    from device.files.safe import printable, write_file
 
     check_plot(plot, out)
     # The ratio needs no curve, and the one in the configuration may be the one about to be made.
     method = load_method(reading, config, "generic", data_dir)
-    columns = Columns(ref_time, ref_spo2, ref_pulse)
-    search = Search(max_lag, lag)
     if len(recordings) == 1 and not (reference or person) and is_study(recordings[0], method):
         found = of_study(load_study(recordings[0], method, search), probe)
     elif probe:
@@ -83,7 +80,7 @@ def calibrate(
     fit = (fitting.fit_offset if offset else fitting.fit_curve)(found.points)
     profile, text = fitting.profile(fit, found.simulated), fitting.as_text(fit, found.simulated)
     if out:
-        save(fitting.as_toml(profile).encode(), out, found.inputs)
+        write_file(out, [fitting.as_toml(profile).encode()], found.inputs)
     if plot:
         from ui.plots.agreement import calibration_figure
 

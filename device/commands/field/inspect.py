@@ -8,10 +8,10 @@ import typer
 from device.commands import groups, options
 
 if TYPE_CHECKING:
-    from device.files import ReadOptions
+    from device.field.analyze import Method
 
 
-@groups.with_reading
+@groups.with_method
 def inspect(
     file: Annotated[
         Path, typer.Argument(metavar="FILE", readable=False, help="A recording, as for analyze.")
@@ -28,20 +28,15 @@ def inspect(
     plot: options.Plot = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print everything as JSON.")] = False,
     *,
-    reading: "ReadOptions",
-    calibration: options.Calibration = None,
-    config: options.ConfigFile = None,
-    data_dir: options.DataDir = None,
+    method: "Method",
 ) -> None:
     """Show the evidence behind a stretch of readings."""
-    from device.field.analyze import load_method
     from device.field.inspect import forms
     from device.field.inspect.gather import gather, span_of
-    from device.field.study.outputs import check_plot, save_plot
+    from device.field.plots import check_plot, save_plot
     from device.files.safe import standard_output
 
     check_plot(plot)
-    method = load_method(reading, config, calibration, data_dir)
     recording = method.open(file, method.options)
     inspection = gather(recording, method, *span_of(recording, from_time, to_time))
     if plot:

@@ -10,8 +10,10 @@ from device.commands import groups, options
 from device.errors import BadInput, require_extra
 
 if TYPE_CHECKING:
+    from device.field.analyze import Method
     from device.field.study.findings import Study
-    from device.files import ReadOptions
+    from device.field.study.lag import Search
+    from device.files.readings.columns import Columns
 
 study = typer.Typer(help="A field study of many people against a reference.", no_args_is_help=False)
 
@@ -24,24 +26,12 @@ Name = Annotated[
 ]
 
 
-@groups.with_reading
-def _opened(
-    name: Name,
-    lag: options.Lag = None,
-    max_lag: options.MaxLag = options.MAX_LAG_S,
-    *,
-    reading: "ReadOptions",
-    calibration: options.Calibration = None,
-    config: options.ConfigFile = None,
-    data_dir: options.DataDir = None,
-) -> "Study":
-    from device.field.analyze import load_method
-    from device.field.study.lag import Search
+@groups.with_method
+@groups.with_search
+def _opened(name: Name, search: "Search", method: "Method") -> "Study":
     from device.field.study.load import load_study
 
-    return load_study(
-        name, load_method(reading, config, calibration, data_dir), Search(max_lag, lag)
-    )
+    return load_study(name, method, search)
 
 
 def report(
@@ -59,13 +49,17 @@ def report(
 ) -> None:
     """Agreement overall and by group, with intervals that count people."""
     from device.field.study import findings
-    from device.field.study.outputs import write_report
 
     pairs = opened.pairs()
     found, text = findings.find(opened, pairs), ""
     if out or not as_json:
         require_extra("field", "matplotlib")
-        text = write_report(found, pairs, out or [Path("study-report.html")], opened.paths)
+        from device.field.report import check_reports, save_report
+        from ui.report.study import compose_study
+
+        check_reports(paths := out or [Path("study-report.html")], opened.paths)
+        composed = compose_study(found, pairs)
+        text = f"{save_report(composed, paths)}\n{composed.caution}".strip()
     print(json.dumps(findings.as_json(found)) if as_json else text)
 
 
@@ -75,34 +69,31 @@ def export(
 ) -> None:
     """Write an archive to share: no names, notes, host name or dates."""
     from device.field.study.archive import write_archive
-    from device.files.safe import atomic_write, printable, refuse_overwrite
+    from device.files.safe import atomic_write, printable
 
     if out.suffix.lower() != ".zip":
         raise BadInput(f"an archive is a ZIP file; end {out} in .zip")
-    refuse_overwrite(out, opened.paths)
-    with atomic_write(out) as file:
+    with atomic_write(out, opened.paths) as file:
         write_archive(opened, file)
     print(f"Wrote {printable(str(out))}")
 
 
 @study.command()
+@groups.with_columns
 def attach(
     name: Annotated[str, typer.Argument(metavar="STUDY", help="A stored study's name.")],
     visit: Annotated[int, typer.Argument(help="The visit's number, as the page shows it.")],
     file: Annotated[Path, typer.Argument(readable=False, help="The reference's readings.")],
-    ref_time: options.RefTime = None,
-    ref_spo2: options.RefSpo2 = None,
-    ref_pulse: options.RefPulse = None,
+    columns: "Columns",
     config: options.ConfigFile = None,
     data_dir: options.DataDir = None,
 ) -> None:
     """Give a stored visit its reference, from a file."""
     from device.field.study import stored
-    from device.files.readings.columns import Columns
     from device.files.readings.read import read_readings
     from device.store.place import find_store
 
-    reference = read_readings(file, Columns(ref_time, ref_spo2, ref_pulse))
+    reference = read_readings(file, columns)
     stored.attach(find_store(data_dir, config), name, visit, reference)
     print(f"Visit {visit} has its reference.")
 

@@ -1,7 +1,5 @@
 """What `oxipi classify` does for each of its three subcommands."""
 
-import csv
-import io
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,13 +13,11 @@ from device.field.classify.labels import Entry, column_name, read_list
 from device.field.classify.measure import COVARIATE, Table, measure_all, tabulate
 from device.field.classify.model import load_model, save_model
 from device.field.classify.training import Recipe, check_classes, held_out_margins, train
+from device.field.plots import check_plot, save_plot
 from device.files import ReadOptions
-from device.files.safe import atomic_write, printable, refuse_overwrite, spreadsheet_text
+from device.files.safe import csv_row, printable, refuse_overwrite
 from dsp.features import FEATURE_SETS, HIGHEST_HZ, LOWEST_HZ
 from ui.plots.roc import roc_figure
-from ui.plots.style import render
-
-_PLOT_KINDS = (".png", ".pdf", ".svg")
 
 
 @dataclass(frozen=True)
@@ -82,8 +78,7 @@ def train_model(study: Study, output: Path) -> None:
 def evaluate_study(study: Study, folds: int | None, plot: Path) -> None:
     if folds is not None and folds < 3:
         raise BadInput("--folds must be 3 or more")
-    if plot.suffix.lower() not in _PLOT_KINDS:
-        raise BadInput(f"--plot must end in {', '.join(_PLOT_KINDS)}")
+    check_plot(plot)
     table, withheld = _table(study, plot)
     recipe = study.recipe
     evaluation = Evaluation(
@@ -91,8 +86,7 @@ def evaluate_study(study: Study, folds: int | None, plot: Path) -> None:
     )
     print(evaluation.text(folds))
     figure = roc_figure(list(map(evaluation.roc, evaluation.judged)), evaluation.summary(folds))
-    with atomic_write(plot) as file:
-        file.write(render(figure, plot.suffix.lower()[1:]))
+    save_plot(figure, plot, ())
     print(f"\nWrote the ROC plot to {printable(str(plot))}.")
 
 
@@ -117,10 +111,7 @@ def apply_model(
         else:
             shares = (f"{share:.3f}" for share in model.probabilities(values)[0])
             rows.append([entry.name, model.labels[model.margins(values).argmax()], *shares, "ok"])
-    text = io.StringIO()
-    cells = ([spreadsheet_text(printable(cell)) for cell in row] for row in rows)
-    csv.writer(text, lineterminator="\n").writerows(cells)
-    sys.stdout.write(text.getvalue())
+    sys.stdout.write(b"".join(map(csv_row, rows)).decode())
 
 
 def _why_not(names: list[str], values: list[float]) -> str | None:

@@ -10,7 +10,7 @@ from scipy.special import logsumexp, softmax
 
 from device.errors import BadInput
 from device.field.classify.measure import COVARIATE
-from device.files.safe import atomic_write, printable
+from device.files.safe import printable, write_file
 from dsp.features import FEATURE_SETS, HIGHEST_HZ, LOWEST_HZ
 from dsp.reading import Signal
 
@@ -91,8 +91,7 @@ def standardise(values: Signal, centres: list[float], scales: list[float]) -> Si
 
 
 def save_model(model: Model, path: Path) -> None:
-    with atomic_write(path) as file:
-        file.write(msgspec.json.format(msgspec.json.encode(model), indent=1) + b"\n")
+    write_file(path, [msgspec.json.format(msgspec.json.encode(model), indent=1), b"\n"])
 
 
 def load_model(path: Path) -> Model:

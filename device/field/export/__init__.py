@@ -10,7 +10,7 @@ from device.field.export.text import csv_lines, json_lines
 from device.field.night.load import Request, Selection, select
 from device.field.report import ALL_NIGHTS, stored_nights
 from device.files.formats.raw import raw_lines
-from device.files.safe import atomic_write, printable, refuse_overwrite, standard_output
+from device.files.safe import atomic_write, printable, standard_output
 from ui.readings import Readings
 
 FORMATS = ("csv", "jsonl", "edf", "viatom", "pod2", "raw")
@@ -53,8 +53,7 @@ def _write(selection: Selection, kind: str, out: Path | None) -> Iterator[Path]:
             file.writelines(_content(selection, kind))
     else:
         out = out or Path(f"{selection.source.about.name}.edf")
-        refuse_overwrite(out, selection.inputs)
-        with atomic_write(out) as file:
+        with atomic_write(out, selection.inputs) as file:
             file.writelines(_content(selection, kind))
         yield out
 

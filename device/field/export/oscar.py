@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from device.errors import BadInput
-from device.files.safe import atomic_write, refuse_overwrite
+from device.files.safe import refuse_overwrite, write_file
 from dsp.reading import Signal
 from ui.readings import Readings
 from ui.report.words import SOURCE_BADGES
@@ -44,8 +44,7 @@ def write_for_oscar(night: Readings, kind: str, folder: Path, inputs: tuple[Path
     for name in files:
         refuse_overwrite(folder / name, inputs)
     for name, content in files.items():
-        with atomic_write(folder / name) as file:
-            file.write(content)
+        write_file(folder / name, [content])
     return folder / first
 
 

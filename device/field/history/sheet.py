@@ -8,8 +8,7 @@ from device.errors import BadInput
 from device.field.history.listing import entries_of, rows_of
 from device.field.night.catalog import Catalog
 from device.field.night.stored import store_files
-from device.field.report import check_endings, save_report
-from device.files.safe import refuse_overwrite
+from device.field.report import check_reports, save_report
 from device.store.archive import Archive
 from device.store.sessions import Session
 from ui.report.compare import grouped
@@ -24,9 +23,7 @@ def write_sheet(
     split: date | None,
     tag: str | None,
 ) -> str:
-    check_endings(paths)
-    for path in paths:
-        refuse_overwrite(path, store_files(archive))
+    check_reports(paths, store_files(archive))
     catalog, first, last = Catalog(archive, person), days[0] or date.min, days[1] or date.max
     chosen = [s for s in catalog.sessions if s.kind != "study" and first <= _day(s) <= last]
     chosen = [session for session in chosen if session.source not in ("mock", "replay")] or chosen
