@@ -7,6 +7,10 @@ from collections.abc import Sequence
 from device.errors import BadInput
 
 
+class Unanswered(BadInput):
+    """The input has ended, so it is no use to ask again."""
+
+
 class Asker:
     def __init__(self, take_defaults: bool) -> None:
         self.take_defaults = take_defaults
@@ -18,7 +22,7 @@ class Asker:
             answer = input(f"{question} [{default}] " if default else f"{question} ")
         except EOFError:
             print()
-            raise BadInput(
+            raise Unanswered(
                 f"nobody answered, so nothing was changed; give {flag}, or --yes for every default"
             ) from None
         return answer.strip() or default

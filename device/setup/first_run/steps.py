@@ -20,7 +20,7 @@ from device.outputs.panel.display import Oled
 from device.outputs.web.listener import EVERY_ADDRESS, page_url
 from device.setup.first_run import config_file, find, portable
 from device.setup.first_run.bluetooth import choose_oximeter
-from device.setup.first_run.questions import Asker
+from device.setup.first_run.questions import Asker, Unanswered
 from device.setup.first_run.service import first_reading, is_the_services, service_stopped
 from device.sources.oximeter import OtherOximeter
 from device.sources.rig import EmulatedPi, device_node, parse_mock, sole_use
@@ -339,7 +339,7 @@ class Setup:
                 if self._given.mqtt or self._ask.yes("Keep it all the same?", "--mqtt"):
                     return
             except BadInput as error:
-                if self._given.mqtt or self._ask.take_defaults:
+                if self._given.mqtt or self._ask.take_defaults or isinstance(error, Unanswered):
                     raise
                 print(f"That will not do: {error}.")
             user = self._given.mqtt_user

@@ -110,13 +110,20 @@ def test_every_answer_is_taken_and_a_wrong_one_asked_again(answer):
     config = answer(
         *("n", "y"),  # the second LED is the red one
         *("faint", "faint", "yes"),
-        *("dog", "c"),
+        *("dog", "c", "ch"),
         "no",
         *("http://x", "", broker, "me", 'se"cret', "yes"),
     )
     assert (config.probe.swapped, config.buzzer.pitch_hz) == (True, 2700)
     assert (config.alarms.preset, config.web.listen) == ("child", None)
     assert (config.mqtt.url, config.mqtt.password) == (f"mqtt://{broker}", 'se"cret')
+
+
+@pytest.mark.parametrize("count", range(5))
+def test_input_that_ends_at_any_question_changes_nothing(answer, path, count):
+    with pytest.raises(BadInput, match="nobody answered"):
+        answer(*[""] * count)
+    assert not path.exists()
 
 
 def test_pressing_enter_keeps_an_earlier_swap(answer, path):
