@@ -30,7 +30,7 @@ def read_charge(name: str) -> Charge:
     capacity = _read(SUPPLIES / name / "capacity")
     if not capacity.isdecimal():
         raise DriverError(
-            f"{SUPPLIES / name} gives no level; check the gauge's wires, or unset power.battery"
+            f"{SUPPLIES / name} gives no level; check the gauge's wires, or unset portable.battery"
         )
     return Charge(min(int(capacity), 100), _CHARGING.get(_read(SUPPLIES / name / "status")))
 

@@ -51,7 +51,8 @@ class Monitor:
         self._swap_hint = SwapHint("run oxipi setup, or set probe.swapped = true")
         self._spoilt_hint = SpoiltHint()
         self._movement = MovementMeter()
-        self._parts: dict[str, Supervisor] = {}
+        # An output's failure to take a second is kept apart: two parts may be called battery.
+        self._parts: dict[tuple[str, bool], Supervisor] = {}
         # Shared with the threads that submit.
         self._lock = threading.Lock()
         self._limits = self._configured = alarms.limits
@@ -186,9 +187,9 @@ class Monitor:
             try:
                 output.send(update, blocks)
             except Exception as error:  # a broken output must not end the monitoring
-                self._report(output.name, cause_of(error))
+                self._report(output.name, cause_of(error), sending=True)
             else:
-                self._report(output.name, "")
+                self._report(output.name, "", sending=True)
 
     def _react(self, reading: Reading, source: BlockSource) -> None:
         if any(event.kind == "posture_change" for event in reading.events):
@@ -198,7 +199,7 @@ class Monitor:
         self._spoilt_hint.update(self._pipeline.spoilt)
         self._report("cable", self._spoilt_hint.standing)
 
-    def _report(self, name: str, problem: str) -> None:
-        if name not in self._parts:
-            self._parts[name] = Supervisor(name)
-        self._parts[name].report(problem)
+    def _report(self, name: str, problem: str, sending: bool = False) -> None:
+        if (name, sending) not in self._parts:
+            self._parts[name, sending] = Supervisor(name)
+        self._parts[name, sending].report(problem)

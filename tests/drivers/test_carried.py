@@ -27,7 +27,7 @@ def test_only_the_computers_own_battery_is_found(system):
 @pytest.mark.parametrize("capacity", ["", "-5", "full"])
 def test_a_gauge_that_gives_no_level_is_not_an_empty_battery(capacity, system):
     system.supply(capacity=capacity)
-    with pytest.raises(DriverError, match="gives no level"):
+    with pytest.raises(DriverError, match=r"gives no level.*portable\.battery"):
         power.read_charge("battery")
 
 

@@ -101,6 +101,12 @@ def test_a_low_battery_is_named_and_does_not_flicker(make):
     assert not any(low[:4]) and all(low[7:85]) and not low[-1]
 
 
+def test_a_low_battery_is_logged_once(command, caplog):
+    mock = ("--mock", "steady,low-battery", "--speed", "max", "--duration", 10, "--quiet")
+    command("run", "--sensor", "bluetooth", *mock)
+    assert sum(message.startswith("battery") for message in caplog.messages) == 1
+
+
 def spoilt(make, spoil, scenario=None):
     link = make_link(make, Mock(scenario or Scenario()))
     receive = link.radio.receive
