@@ -119,7 +119,9 @@ def replay_input(
 
 def _stored(archive: Archive, recording: str, speed: float | None, curve: Curve | None) -> Input:
     """The recording with its own calibration, limits and controls, so with the same readings."""
-    found, setup = archive.find(recording), Setup.of(archive.setup(recording))
+    if not (found := archive.find(recording)).node:
+        raise BadInput(f"{found.id} was imported, without samples; `oxipi report` takes it")
+    setup = Setup.of(archive.setup(recording))
     blocks, script = archive.blocks(found.id), archive.controls(found.id)
     if device := archive.setup(recording).get("device"):
         seconds = (Measured(device, _reading(stored)) for stored in archive.readings(found.id))

@@ -25,6 +25,7 @@ from device.store.output import explain
 from device.store.pages import Pages, Row
 from device.store.running import running_recordings
 from dsp import Settings, Status
+from ui.readings import IMPORT, NO_READING
 
 # Few enough that a running monitor gets its turn to write.
 _ROWS_A_COMMIT = 2000
@@ -34,7 +35,7 @@ _DEFAULT_SETUP = json.dumps(msgspec.to_builtins(Settings()) | {"alarms": {}, "co
 # Of spo2, pulse_bpm, resp_bpm, pi, ratio and quality. A page has no checksum to say more.
 _HIGHEST = (100, 400, 200, 1e4, 1e4, 1)
 _ID, _NAMES = re.compile(r"[0-9a-f]{8,32}"), re.compile(r"[a-z0-9_|]*")
-_STATUSES = {status.value for status in Status}
+_STATUSES, _SOURCES = {*Status, NO_READING}, {*get_args(Source), IMPORT}
 
 _LABELS = ("people", "studies", "sessions", "spans")
 _READING_COLUMNS = 17  # format 1 has the first 13
@@ -110,7 +111,7 @@ def _table_of(row: Row) -> str | None:
             case None, [str(name), int()] if _ID.fullmatch(name):
                 return "ids"  # the index of `recordings`
             case int(), [None, str(name), str(), str(source), int(), str()]:
-                return "recordings" if _ID.fullmatch(name) and source in get_args(Source) else None
+                return "recordings" if _ID.fullmatch(name) and source in _SOURCES else None
             case int(), [int(), int(), str(kind), str(data)] if _NAMES.fullmatch(kind):
                 return "journal" if isinstance(json.loads(data), dict) else None
             case int(), [int(), int(first), int(last), int(), bytes(packed)] if first <= last:
@@ -227,7 +228,8 @@ def _number_for(db: sqlite3.Connection, recording: Salvaged) -> int:
     if number := database.scalar(db, "SELECT number FROM recordings WHERE id = ?", recording.id):
         return number
     number = min(database.scalar(db, "SELECT min(number) FROM recordings"), 0) - 1
-    node, setup = recording.node or _UNKNOWN_NODE, recording.setup or _DEFAULT_SETUP
+    node = _UNKNOWN_NODE if recording.node is None else recording.node  # an import's is empty
+    setup = recording.setup or _DEFAULT_SETUP
     db.execute(
         "INSERT INTO recordings VALUES (?, ?, ?, ?, ?, ?)",
         (number, recording.id, node, recording.source, FORMAT_VERSION, setup),

@@ -214,6 +214,20 @@ def test_imports_are_as_their_reports_and_add_nothing_twice(oxipi, listed, comma
     assert listed("kind", "duration_s", person="Ann") == [("check", 150)]
 
 
+def test_an_import_is_salvaged_as_it_was_and_cannot_be_replayed(command):
+    rows = [f"2026-02-01 23:00:{s:02},{'0,0' if s == 30 else '96,70'}" for s in range(60)]
+    Path("a.csv").write_text("\n".join(["time,spo2,pulse", *rows]))
+    command("import", "a.csv", "--data-dir", "store")
+    archive = Archive("store")
+    before = list(archive.readings("latest")), archive.setup("latest")
+    archive.path.rename("store/oxipi.db.damaged-1")
+    list(salvage(archive))
+    assert (list(archive.readings("latest")), archive.setup("latest")) == before
+    assert before[0][30]["status"] == "no_reading"
+    with pytest.raises(BadInput, match="was imported"):
+        command("run", "--replay", "latest", "--data-dir", "store")
+
+
 def test_a_diary_gives_checks_and_only_its_new_rows(oxipi, listed):
     rows = ["date,spo2,pulse", *(f"2026-0{m}-01 09:00,9{m},7{m}" for m in range(1, 8))]
     for count in (6, 8):
