@@ -97,8 +97,8 @@ def analyse(
             rows.append(["|".join(v) if isinstance(v, list | tuple) else v for v in values])
 
     measured = list(steps(recording, method, progress, keep))
-    source = "mock" if recording.raw and recording.raw.source == "mock" else "replay"
-    about = About(recording.name, "", source, believable(recording.start), paths=recording.paths)
+    start = believable(recording.start)
+    about = About(recording.name, "", recording.source, start, paths=recording.paths)
     if not (readings := gather(about, rows, COLUMNS[1:])):
         raise BadInput(f"{recording.name!r} holds no whole second of signal; give a longer one")
     # An ODI is the report's, from a short average. That doubles the time, so only where one is due.

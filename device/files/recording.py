@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
@@ -153,6 +154,11 @@ class Recording:
         if sense.polarity == "volume" and self.has_red:
             self._warn("the signal has no true level, so there is no SpO2; that needs raw counts")
             self.has_red = False
+
+    @property
+    def source(self) -> Literal["mock", "replay"]:
+        """Simulated samples stay marked as such."""
+        return "mock" if self.raw and self.raw.source == "mock" else "replay"
 
     @property
     def repeatable(self) -> bool:

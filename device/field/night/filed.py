@@ -17,7 +17,7 @@ from device.files import Recording
 from device.files.blocks import excerpt
 from device.files.formats.raw import RawSamples
 from device.monitor.movement import MovementMeter
-from device.monitor.update import Run, Source, Update
+from device.monitor.update import Run, Update
 from drivers.block import Block
 from dsp.reading import RATE_HZ, Reading, Status
 from ui.readings import About, Mark, Readings, Waves
@@ -32,13 +32,9 @@ class SampleFile:
         self.setup = setup = method.setup_for(recording)
         described = describe_settings(setup)
         origin = start or believable(recording.start)
-        # Simulated samples stay marked as such.
-        self._source: Source = (
-            "mock" if recording.raw and recording.raw.source == "mock" else "replay"
-        )
         self.inputs = (*recording.paths, *method.paths)
         self.about = About(
-            recording.name, "", self._source, origin, described, setup.averaging_s, self.inputs
+            recording.name, "", recording.source, origin, described, setup.averaging_s, self.inputs
         )
         self.end_s: int | None = None
 
@@ -86,7 +82,7 @@ class SampleFile:
         self, from_s: int, to_s: float, progress: bool, also: Callable[[Block], None] | None = None
     ) -> Iterator[tuple[Reading, dict[str, Any]]]:
         origin = self.about.origin
-        run = Run(self._method.config.node, self.about.name, self._source)
+        run = Run(self._method.config.node, self.about.name, self._recording.source)
         for seconds in measure(self._recording, self._method, progress, also):
             for reading, alarms in seconds:
                 if reading.t > to_s:

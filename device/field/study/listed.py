@@ -103,13 +103,13 @@ def _measured(visit: Visit, files: list[Path], method: Method, search: Search) -
     opened = open_file(files[0], method)
     ours = readings_of(opened, method)
     if isinstance(opened, Recording):
-        visit = replace(visit, samples=partial(_samples, files[0], method, ours.about.source))
+        visit = replace(visit, samples=partial(_samples, files[0], method))
     elif method.has_curve:
         ours = recalibrated(ours, method.curve)
     lag, pairs = pair(ours, read_readings(files[1]), search)
     return replace(visit, ours=ours, lag_s=lag.seconds, pairs=pairs)
 
 
-def _samples(path: Path, method: Method, source: str) -> RawSamples:
+def _samples(path: Path, method: Method) -> RawSamples:
     recording = open_recording(path, method.options, quiet=True)
-    return RawSamples(method.setup_for(recording), source, None, recording.blocks())
+    return RawSamples(method.setup_for(recording), recording.source, None, recording.blocks())

@@ -38,8 +38,7 @@ def readings_of(ours: Readings | Recording, method: Method) -> Readings:
     if isinstance(ours, Readings):
         return ours
     rows = (row_of(row(*second)) for seconds in measure(ours, method) for second in seconds)
-    source = "mock" if ours.raw and ours.raw.source == "mock" else "replay"
-    about = About(ours.name, "", source, ours.start, paths=ours.paths)
+    about = About(ours.name, "", ours.source, ours.start, paths=ours.paths)
     return _not_empty(gather(about, rows, days=MAX_DAYS), ours.name)
 
 

@@ -68,9 +68,10 @@ def collect(
     references = _match_references(names, given, columns, method)
     for name, reference, person in zip(names, references, _whose(names, people), strict=True):
         ours = open_ours(name, method)
-        inputs += ours.about.paths if isinstance(ours, Readings) else ours.paths
+        told = ours.about if isinstance(ours, Readings) else ours
+        inputs += told.paths
         inputs += reference.about.paths if isinstance(reference, Readings) else ()
-        simulated |= isinstance(ours, Readings) and ours.about.source == "mock"
+        simulated |= told.source == "mock"
         if points := _points_of(ours, reference, method, search):
             found.append(replace(points, person=person))
         else:

@@ -3,13 +3,18 @@ import json
 import numpy as np
 import pytest
 
+from device.config import Config
+from device.config.setup import Setup
 from device.errors import BadInput
 from device.field.study.calibrate import fit_curve
 from device.field.study.points import Points
 from device.files.curves import load_curve
+from device.files.formats.raw import RawSamples, raw_lines
+from drivers.block import Block
 from drivers.mock.finger import record
 from drivers.mock.scenarios import Scenario
 from dsp import Oximeter
+from dsp.calibration import GENERIC
 from dsp.clip import clip_ratio
 from tests.device.files.support import light, lines, save, save_light
 
@@ -63,6 +68,16 @@ def test_clips_give_a_profile_that_analyze_accepts(way, command, tmp_path):
     long = save_light(tmp_path / "long.csv", light(15, ratio=0.8))
     last = command("analyze", long, "--fs=100", "--calibration=probe.toml").out.splitlines()[-1]
     assert float(last.split(",")[1]) == pytest.approx(115 - 36 * 0.8, abs=0.5)
+
+
+def test_a_curve_from_the_simulators_raw_samples_is_marked(command, tmp_path):
+    setup, paths = Setup.configured(Config(), "light", GENERIC), []
+    for ratio in RATIOS:
+        red, ir = light(3, ratio=ratio).astype(float)
+        samples = RawSamples(setup, "mock", None, iter([Block(0.0, 100, ir, red)]))
+        paths.append(save(tmp_path / f"{ratio}.csv", b"".join(raw_lines(samples)).decode()))
+    done = command("calibrate", *paths, "--reference", ",".join(map(str, LEVELS)), "--json")
+    assert json.loads(done.out)["simulated"]
 
 
 def test_one_desaturation_with_a_late_reference(command, tmp_path):
