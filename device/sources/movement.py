@@ -17,7 +17,7 @@ from drivers.board import Board, raspberry_pi
 from drivers.clock import VirtualClock
 from drivers.errors import DriverError
 from drivers.sensors.accelerometer import STUCK_S
-from drivers.sensors.acquisition import end_s
+from drivers.sensors.acquisition import end_s, explain
 
 
 def with_movement(
@@ -72,7 +72,7 @@ class Movement:
             elif not self._supervisor.wait_s:
                 self._chip.start()
                 self._started_s = self._clock.now_s()
-        except DriverError as error:
+        except (DriverError, OSError) as error:
             self._chip.stop()
             self._started_s = None
-            self._supervisor.failed(str(error), "opening")
+            self._supervisor.failed(explain(error), "opening")

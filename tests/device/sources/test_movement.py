@@ -1,6 +1,7 @@
 """The accelerometer's real drivers on their emulated chips, beside each kind of sensor."""
 
 import contextlib
+import errno
 from itertools import islice, takewhile
 
 import numpy as np
@@ -8,8 +9,10 @@ import pytest
 
 from device.config.sensor import ProbeSettings, SensorSettings
 from device.sources.movement import Movement, with_movement
+from device.sources.replay import Replay
 from device.sources.rig import make_accelerometer
 from device.sources.sensor import open_sensor
+from drivers.block import Block
 from drivers.board import Board
 from drivers.clock import VirtualClock
 from drivers.errors import DriverError
@@ -29,6 +32,16 @@ def run(accelerometer, mock, until_s, kind="max30102", start_s=0.0, speed=None):
     source = open_sensor(sensor, ProbeSettings(), mock, speed, start_s)
     with contextlib.closing(with_movement(source, sensor, mock, start_s)) as source:
         return list(takewhile(lambda block: block.time_s <= until_s, source.blocks()))
+
+
+def test_a_bus_that_will_not_open_costs_no_light():
+    def refuse(_):
+        raise OSError(errno.EMFILE, "Too many open files")
+
+    light = Block(0.0, 100, np.ones(10), None)
+    board, sensor = Board(VirtualClock(), None, None, refuse), SensorSettings("serial", "mpu6050")
+    [block] = Movement(Replay([light], None), sensor, board).blocks()
+    assert (len(block.ir), "Too many" in block.axes_fault) == (10, True)
 
 
 def error_g(blocks, finger, delay_s=0.02):
