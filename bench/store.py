@@ -16,7 +16,7 @@ from device.sources.sensor import open_sensor
 from device.store import database, samples
 from device.store.filing import file_readings
 from device.store.output import SECONDS_A_COMMIT
-from device.store.writer import Second, Writer
+from device.store.writer import SampledUpdate, Writer
 from dsp import Settings
 
 DURATION_S = 3600
@@ -24,14 +24,14 @@ A_DAY = 86_400 / DURATION_S
 RUN = Run("bench", "bench", "mock")
 
 
-def simulate(kind: str) -> list[Second]:
+def simulate(kind: str) -> list[SampledUpdate]:
     source = open_sensor(SensorSettings(kind=kind), ProbeSettings(), "night", None)
     pipeline, seconds, blocks, position = Pipeline(Settings(), AlarmSettings()), [], [], 0
     for block in source.blocks():
         blocks.append(block)
         for reading, alarms in pipeline.push(block):
             update = Update(RUN, datetime.now(UTC), reading, alarms)
-            seconds.append(Second(update, tuple(blocks), position))
+            seconds.append(SampledUpdate(update, tuple(blocks), position))
             position, blocks = position + samples.span(blocks), []
         if len(seconds) >= DURATION_S:
             break

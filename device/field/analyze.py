@@ -14,6 +14,7 @@ from device.field.blank import BlankHint
 from device.field.night.catalog import store_for
 from device.field.night.recorded import StoredSamples
 from device.files import ReadOptions, Recording, open_recording
+from device.files.blocks import regrouped
 from device.files.curves import load_curve
 from device.files.progress import blocks_with_progress
 from device.files.stream import about
@@ -107,7 +108,7 @@ def _pipeline(recording: Recording, method: Method, start_s: float) -> Pipeline:
     """One that has sat out the time before `start_s`."""
     setup = method.setup_for(recording)
     pipeline, rate_hz = Pipeline(setup.settings, setup.alarms), recording.rate_hz
-    lost, piece = int(start_s * rate_hz + 1e-6), round(60 * rate_hz)
-    for at in range(0, lost, piece):
-        pipeline.push(Block(0.0, rate_hz, np.empty(0), None, min(piece, lost - at)))
+    if lost := int(start_s * rate_hz + 1e-6):
+        for block in regrouped([Block(0.0, rate_hz, np.empty(0), None, lost)]):
+            pipeline.push(block)
     return pipeline

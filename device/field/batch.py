@@ -18,9 +18,9 @@ from typing import Any, BinaryIO
 from device.errors import BadInput, RunFailure
 from device.field.analyze import Method, Seconds, measure
 from device.files import ReadOptions, Recording, open_recording
+from device.files.names import recording_name
 from device.files.pairs import pairs_by_name
 from device.files.progress import progress_bar
-from device.files.recording import recording_name
 from device.files.safe import (
     atomic_write,
     csv_row,

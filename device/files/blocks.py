@@ -31,6 +31,23 @@ def excerpt(blocks: Iterable[Block], at_s: float, from_s: float, to_s: float) ->
             return
 
 
+def cut(block: Block, size: int) -> Iterator[Block]:
+    """In pieces of `size` samples. Long gaps are cut too, so that their seconds come one by one."""
+    steady = block.flags & ~Flag.GAIN_CHANGED
+
+    def piece(start: int, stop: int, lost: int, flags: Flag) -> Block:
+        time_s = block.time_s + start / block.rate_hz
+        return replace(block.part(start, stop), time_s=time_s, lost=lost, flags=flags)
+
+    lost = block.lost
+    while lost > size:
+        lost -= size
+        yield replace(piece(0, 0, size, steady), time_s=block.time_s - lost / block.rate_hz)
+    yield piece(0, size, lost, block.flags)
+    for start in range(size, block.ir.size, size):
+        yield piece(start, start + size, 0, steady)
+
+
 def regrouped(blocks: Iterable[Block]) -> Iterator[Block]:
     """The same signal in the blocks that cost least: like ones joined, and long gaps cut up."""
     group: list[Block] = []

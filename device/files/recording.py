@@ -30,8 +30,6 @@ from drivers.block import Block
 from dsp.reading import Polarity, Signal
 from dsp.resample import RATE_TOLERANCE
 
-__all__ = ["Recording", "channel_file", "recording_name"]
-
 log = logging.getLogger(__name__)
 
 _LEVELLESS = (

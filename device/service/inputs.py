@@ -47,14 +47,8 @@ class Input:
 
     def setup(self, config: Config) -> dict[str, Any]:
         """What the store keeps, so that a replay can repeat the run."""
-        return {
-            "polarity": self.settings.polarity,
-            "curve": msgspec.to_builtins(self.settings.curve),
-            "averaging_s": self.settings.averaging_s,
-            "irregular_breathing": self.settings.irregular_breathing,
-            "alarms": msgspec.to_builtins(self.alarms),
-            "config": config.without_secrets(),
-        }
+        more = {"alarms": msgspec.to_builtins(self.alarms), "config": config.without_secrets()}
+        return dict(msgspec.to_builtins(self.settings) | more)
 
 
 def sensor_input(config: Config, mock: str | None, speed: float | None) -> Input:
@@ -78,7 +72,7 @@ def awaited_input(config: Config, mock: str | None, speed: float | None) -> Inpu
     sensor = msgspec.structs.replace(config.sensor, polarity=polarity)
 
     def open_source(start_s: float) -> BlockSource:
-        source = open_sensor(sensor, config.probe, mock, speed, start_s, patient=True)
+        source = open_sensor(sensor, config.probe, mock, speed, start_s, awaited=True)
         return with_movement(source, sensor, mock, start_s)
 
     def end_once_calibrated(start_s: float) -> BlockSource:

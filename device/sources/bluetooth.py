@@ -24,13 +24,13 @@ _ADDRESS = re.compile(r"(?i)[0-9a-f]{2}(:[0-9a-f]{2}){5}|[0-9a-f]{8}(-[0-9a-f]{4
 _TRIES = 3
 
 
-def make_link(address: str | None, mock: Mock | None, start_s: float = 0.0) -> BluetoothLink:
+def make_link(address: str | None, mock: Mock | None) -> BluetoothLink:
     """An emulated one is a ring, unless `address` is another emulator's, or its make."""
     if mock:
         wanted = (address or "").lower()
         fitting = (e for make, e in EMULATORS.items() if wanted in (make, e.address.lower()))
         device = next(fitting, Ring)(Finger(mock.scenario), mock.injections)
-        clock = VirtualClock(start_s)
+        clock = VirtualClock()
         return BluetoothLink(MockRadio(device, clock), None, clock)
     if address and not _ADDRESS.fullmatch(address):
         raise BadInput(
@@ -58,13 +58,13 @@ def connect(link: BluetoothLink) -> None:
 
 
 def open_bluetooth(
-    address: str | None, mock: Mock | None, speed: float | None, patient: bool = False
+    address: str | None, mock: Mock | None, speed: float | None, awaited: bool = False
 ) -> OtherOximeter:
-    """If `patient`, a device that is not there yet is a fault that passes."""
+    """If `awaited`, a device that is not there yet is a fault that passes."""
     link = make_link(address, mock)
-    if not patient:
+    if not awaited:
         connect(link)
-    return OtherOximeter(link, link.clock, speed, is_open=not patient)
+    return OtherOximeter(link, link.clock, speed, is_open=not awaited)
 
 
 def open_reference(sensor: SensorSettings, mock: Mock | None) -> OtherOximeter | None:

@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 
+from device.files.blocks import cut
 from device.monitor.source import Measured
-from drivers.block import Block, Flag
+from drivers.block import Block
 from drivers.clock import Clock, SystemClock
 
 # As a sensor's blocks are, for an even pace. At full speed larger ones cost less.
@@ -42,22 +42,5 @@ def _timed(whole: Block | Measured, longest_s: float) -> Iterator[tuple[Block | 
     if isinstance(whole, Measured):
         yield whole, 1.0
     else:
-        for block in _pieces(whole, math.ceil(whole.rate_hz * longest_s)):
+        for block in cut(whole, math.ceil(whole.rate_hz * longest_s)):
             yield block, (block.lost + block.ir.size) / block.rate_hz
-
-
-def _pieces(block: Block, size: int) -> Iterator[Block]:
-    """Long gaps are cut too, so that their seconds come one by one."""
-    steady = block.flags & ~Flag.GAIN_CHANGED
-
-    def piece(start: int, stop: int, lost: int, flags: Flag) -> Block:
-        time_s = block.time_s + start / block.rate_hz
-        return replace(block.part(start, stop), time_s=time_s, lost=lost, flags=flags)
-
-    lost = block.lost
-    while lost > size:
-        lost -= size
-        yield replace(piece(0, 0, size, steady), time_s=block.time_s - lost / block.rate_hz)
-    yield piece(0, size, lost, block.flags)
-    for start in range(size, block.ir.size, size):
-        yield piece(start, start + size, 0, steady)

@@ -27,18 +27,18 @@ def open_sensor(
     mock: str | None,
     speed: float | None,
     start_s: float = 0.0,
-    patient: bool = False,
+    awaited: bool = False,
 ) -> BlockSource:
     """Identify the chip; sampling begins with `blocks`.
 
-    A mock with no speed runs flat out. Its scenario begins at `start_s`. If `patient`, a
+    A mock with no speed runs flat out. Its scenario begins at `start_s`. If `awaited`, a
     Bluetooth oximeter need not be there yet.
     """
     emulated = None if mock is None else parse_mock(mock)
     job = Job(sensor, probe.swapped, emulated, speed if emulated else None, start_s)
     try:
         if sensor.kind == "bluetooth":
-            return open_bluetooth(sensor.address, emulated, speed, patient)
+            return open_bluetooth(sensor.address, emulated, speed, awaited)
         if sensor.kind == "serial":
             board = open_serial(sensor, probe.swapped, emulated, start_s)
             if emulated and isinstance(board, SerialSensor):

@@ -20,7 +20,7 @@ from device.store import database, samples
 from device.store.archive import Archive
 from device.store.filing import file_readings
 from device.store.rows import Key, Payload
-from device.store.writer import Second, Writer
+from device.store.writer import SampledUpdate, Writer
 from drivers.block import Block
 
 log = logging.getLogger(__name__)
@@ -72,7 +72,7 @@ class StoreOutput:
         self._samples, self._settle, self._know = 0, settle, know
         # Shared between threads, under `_changed`.
         self._changed = threading.Condition()
-        self._queue: deque[Second] = deque(maxlen=QUEUE_SECONDS)
+        self._queue: deque[SampledUpdate] = deque(maxlen=QUEUE_SECONDS)
         self._acknowledged: dict[Key, None] = {}
         self._question: _Question | None = None
         self._failing = False
@@ -81,7 +81,7 @@ class StoreOutput:
         self._writer: Writer | None = None
         self._verified = False
         self._people: dict[str, Limits] = {}
-        self._batch: list[Second] = []
+        self._batch: list[SampledUpdate] = []
         self._taken_seq = 0
         self._notice, self._notice_until_seq = "", 0
         self._set_aside_count = 0
@@ -102,7 +102,7 @@ class StoreOutput:
             if self._run.source != "sensor":
                 self._changed.wait_for(lambda: len(self._queue) < QUEUE_SECONDS or self._failing)
             self._dropped += len(self._queue) == QUEUE_SECONDS
-            self._queue.append(Second(update, blocks, self._samples))
+            self._queue.append(SampledUpdate(update, blocks, self._samples))
             self._samples += samples.span(blocks)
             if self._is_due() and not self._failing:
                 self._worker.wake()

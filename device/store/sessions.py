@@ -8,13 +8,14 @@ import sqlite3
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime
 from typing import Any, Literal, NamedTuple
 
 import msgspec
 
 from device.errors import BadInput
 from device.store.database import scalar
+from ui.report.words import evening_of
 
 # "spare" is worn time that belongs to nothing else, such as the wait before a walk. It is never
 # listed, but it has an owner, so it goes when that person's data does.
@@ -76,8 +77,7 @@ class Session:
 
     @property
     def evening(self) -> date:
-        """A night's date. As in OSCAR, the day changes at noon."""
-        return (datetime.fromtimestamp(self.start_s) - timedelta(hours=12)).date()
+        return evening_of(self.start)
 
 
 def select(db: sqlite3.Connection, where: str = "1", *values: object) -> list[Session]:

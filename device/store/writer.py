@@ -24,7 +24,7 @@ CACHE_KB = 256
 
 
 @dataclass(frozen=True)
-class Second:
+class SampledUpdate:
     update: Update
     blocks: tuple[Block, ...]
     first_sample: int  # sample periods before these blocks, so that a gap can be measured
@@ -54,7 +54,7 @@ class Writer:
             opened.callback(RunningMark(path.parent, run.recording).release)
             self.close = opened.pop_all().close
 
-    def write(self, seconds: Sequence[Second], delivered: Sequence[rows.Key]) -> None:
+    def write(self, seconds: Sequence[SampledUpdate], delivered: Sequence[rows.Key]) -> None:
         """Commit consecutive seconds, and the broker's acknowledgements, all or none."""
         if self._path.stat().st_ino != self._inode:
             raise OSError("the file was replaced")
@@ -107,7 +107,7 @@ class Writer:
 
         return [row[0] for row in found if row[1] not in others and is_ours(*row[2:])]
 
-    def _insert(self, seconds: Sequence[Second]) -> None:
+    def _insert(self, seconds: Sequence[SampledUpdate]) -> None:
         db, number = self._db, self._recording_number()
         updates = [second.update for second in seconds]
         db.execute(*rows.insert_readings(number, updates))

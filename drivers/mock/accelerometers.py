@@ -12,7 +12,8 @@ import numpy as np
 
 from drivers.clock import Clock
 from drivers.mock.buses import os_error
-from drivers.mock.scene import Array, Fault, Misuse, Scene
+from drivers.mock.course import Array
+from drivers.mock.scene import Fault, Misuse, Scene
 
 NOISE_G = 0.003
 BATCH = 500  # samples worked out ahead, for speed

@@ -6,8 +6,9 @@ registers, the currents and the FIFO's order. The chip's filter against mains fl
 
 import numpy as np
 
+from drivers.mock.course import Array
 from drivers.mock.max3010x import Max3010x
-from drivers.mock.scene import Array, Misuse
+from drivers.mock.scene import Misuse
 
 SPO2_CONFIG, LED_CONFIG = 0x07, 0x09
 HIGH_RESOLUTION, PULSE_1600_US = 0x40, 0x03

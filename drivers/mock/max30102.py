@@ -6,8 +6,8 @@ data sheets for the MAX30101, MAX30102 and MAX30105.
 
 import numpy as np
 
+from drivers.mock.course import Array
 from drivers.mock.max3010x import Max3010x
-from drivers.mock.scene import Array
 
 FIFO_CONFIG, ADC_CONFIG, RED_CURRENT, IR_CURRENT = 0x08, 0x0A, 0x0C, 0x0D
 RATES_HZ = (50, 100, 200, 400, 800, 1000, 1600, 3200)

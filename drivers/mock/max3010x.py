@@ -11,7 +11,8 @@ import numpy as np
 
 from drivers.clock import Clock
 from drivers.mock.buses import os_error
-from drivers.mock.scene import NOISY_GAIN, Array, Fault, Misuse, Scene
+from drivers.mock.course import Array
+from drivers.mock.scene import NOISY_GAIN, Fault, Misuse, Scene
 
 STATUS = 0x00
 A_FULL, PWR_RDY = 0x80, 0x01

@@ -6,11 +6,9 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 import numpy as np
-from numpy.typing import NDArray
 
+from drivers.mock.course import Array
 from drivers.mock.finger import Finger
-
-Array = NDArray[np.float64]
 
 
 class Misuse(AssertionError):

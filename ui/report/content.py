@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ui.readings import IMPORT, Mark, Readings
 from ui.report import charts, words
 from ui.report.night import Summary
-from ui.report.parts import Report, Section, Table
+from ui.report.parts import Report, Section, Table, glossary
 
 _MAX_LISTED = 30
 # In a shorter recording the trend itself shows each dip.
@@ -87,8 +87,7 @@ def _spot_checks(checks: Readings, summary: Summary) -> Report:
 
 
 def method_section(methods: dict[str, str]) -> Section:
-    rows: list[tuple[str, ...]] = [(name, words.printable(text)) for name, text in methods.items()]
-    return Section("What the figures mean", tables=(Table(("", ""), rows, (1, 5), text_columns=2),))
+    return Section("What the figures mean", tables=(glossary(methods),))
 
 
 def _spreads(night: Readings, summary: Summary) -> Table:
@@ -105,7 +104,7 @@ def _spreads(night: Readings, summary: Summary) -> Table:
 
 
 def _under(summary: Summary) -> Table:
-    rows: list[tuple[str, ...]] = [
+    rows = [
         (f"Under {level} %", words.duration(under_s), words.share(under_s, summary.usable_s))
         for level, under_s in summary.under_s.items()
     ]
@@ -137,7 +136,7 @@ def _totals(night: Readings) -> Table:
             if mark.kind == kind:
                 name = f"{heading}: {words.in_sentence(mark.name)}"
                 lengths_s[name, kind].append(mark.duration_s)
-    rows: list[tuple[str, ...]] = [
+    rows = [
         (name, str(len(each)), _length(kind, sum(each))) for (name, kind), each in lengths_s.items()
     ]
     return Table(
@@ -156,7 +155,7 @@ def _usable(night: Readings, summary: Summary) -> Table:
         "Pulse only" if status == "ok" else words.spell(status): time_s
         for status, time_s in summary.unusable_s.items()
     }
-    rows: list[tuple[str, ...]] = [
+    rows = [
         (name, words.duration(time_s), words.share(time_s, night.duration_s))
         for name, time_s in times_s.items()
     ]
@@ -211,9 +210,7 @@ def _samples(night: Readings, summary: Summary) -> dict[str, int]:
 def _lists(night: Readings) -> list[Section]:
     sections = []
     if notes := [mark for mark in night.marks if mark.kind == "note"]:
-        rows: list[tuple[str, ...]] = [
-            (words.clock(night, note.start_s), words.printable(note.name)) for note in notes
-        ]
+        rows = [(words.clock(night, note.start_s), words.printable(note.name)) for note in notes]
         sections.append(Section("Notes", tables=(Table(("Time", "Note"), rows, (1, 5), 2),)))
     if marks := [mark for mark in night.marks if mark.kind != "note"]:
         gravest = sorted(marks, key=lambda m: (m.kind != "alarm", -m.duration_s))[:_MAX_LISTED]
@@ -223,9 +220,9 @@ def _lists(night: Readings) -> list[Section]:
                 f"The {len(gravest)} longest of {len(marks)}, alarms before all else. "
                 "An export holds them all."
             )
-        rows = [_mark_row(night, mark) for mark in sorted(gravest, key=lambda m: m.start_s)]
+        listed = [_mark_row(night, mark) for mark in sorted(gravest, key=lambda m: m.start_s)]
         heads = ("Time", "Kind", "Name", "Length", "Lowest SpO₂", "Pulse")
-        table = Table(heads, rows, (1, 0.9, 1.4, 0.9, 0.9, 0.9), text_columns=3)
+        table = Table(heads, listed, (1, 0.9, 1.4, 0.9, 0.9, 0.9), text_columns=3)
         sections.append(Section("Alarms and events", caption, tables=(table,)))
     return sections
 

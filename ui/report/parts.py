@@ -1,12 +1,12 @@
 """What a report is made of. The page and the PDF lay out the same parts."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ui.report.words import Headline
+from ui.report.words import Headline, printable
 
 # A4 less its margins.
 WIDTH_IN = 7.27
@@ -38,7 +38,7 @@ class Chart:
 @dataclass(frozen=True)
 class Table:
     heads: tuple[str, ...]
-    rows: list[tuple[str, ...]]
+    rows: Sequence[tuple[str, ...]]
     # The share of the width that each column takes; equal if there are none.
     widths: tuple[float, ...] = ()
     text_columns: int = 1  # these are set to the left, and the rest, being figures, to the right
@@ -47,6 +47,11 @@ class Table:
     def shares(self) -> list[float]:
         widths = self.widths or (1.0,) * len(self.heads)
         return [width / sum(widths) for width in widths]
+
+
+def glossary(texts: Mapping[str, str]) -> Table:
+    """Names, each with its sentences."""
+    return Table(("", ""), [(name, printable(text)) for name, text in texts.items()], (1, 5), 2)
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from ui.report.compare import MEASURES, Groups
 from ui.report.history import Row, vital, walk_lines
 from ui.report.night import Entry
 from ui.report.nights import night_chart
-from ui.report.parts import Report, Section, Table
+from ui.report.parts import Report, Section, Table, glossary
 
 _CHECKS, _FLOWS, _WALKS, _NOTE_LENGTH = 15, 4, 4, 45
 _MEANINGS = {
@@ -40,10 +40,8 @@ def compose_sheet(
     drawn = compare.trend(nights)
     sections = [*_checks(checks), *_walks(walks), *_nights(drawn, groups)]
     shown = {"": True, "check": checks, "walk": walks, "night": drawn}
-    meanings: list[tuple[str, ...]] = [
-        item for kind, texts in _MEANINGS.items() if shown[kind] for item in texts.items()
-    ]
-    sections.append(Section("What the words mean", tables=(Table(("", ""), meanings, (1, 5), 2),)))
+    meanings = {k: v for kind, texts in _MEANINGS.items() if shown[kind] for k, v in texts.items()}
+    sections.append(Section("What the words mean", tables=(glossary(meanings),)))
     first, last = (pick(rows, key=history.start_of) for pick in (min, max))
     return Report(
         title="Oxygen record",
@@ -68,7 +66,7 @@ def _checks(checks: Sequence[Row]) -> list[Section]:
         commonest[_FLOWS - 1 :] = [
             ("other", [v for _, rest in commonest[_FLOWS - 1 :] for v in rest])
         ]
-    totals: list[tuple[str, ...]] = [
+    totals = [
         (flow, str(len(spo2)), *(vital(f(spo2), "%") for f in (median, min, max)))
         for flow, spo2 in commonest
     ]
@@ -78,7 +76,7 @@ def _checks(checks: Sequence[Row]) -> list[Section]:
         lowest = min(checks[: 1 - _CHECKS], key=lambda row: row["spo2"])
         listed = [lowest, *checks[1 - _CHECKS :]]
         caption = f"The last {_CHECKS - 1} of {len(checks)}, after the lowest of the earlier ones."
-    lines: list[tuple[str, ...]] = [
+    lines = [
         (
             *(history.day(row), history.times(row), history.oxygen(row) or words.DASH),
             words.cut(history.remarks(row), _NOTE_LENGTH),
@@ -112,8 +110,6 @@ def _nights(nights: Sequence[Entry], groups: Groups | None) -> list[Section]:
     if groups:
         table = Table(("", *groups.names), groups.rows[:5])
         return [Section("Nights", groups.caption, chart, (table,))]
-    rows: list[tuple[str, ...]] = [
-        (f"{m.name}, {m.unit}", compare.spread(m, nights)) for m in measures
-    ]
+    rows = [(f"{m.name}, {m.unit}", compare.spread(m, nights)) for m in measures]
     heads = ("", words.plural(len(nights), "night"))
     return [Section("Nights", compare.SPREAD, chart, (Table(heads, rows),))]

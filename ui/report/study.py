@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from ui import agreement
 from ui.agreement import LOW_SPO2, SAFE_SPO2, Agreement, Figures, Findings, Interval, Pairs
 from ui.plots.agreement import bland_altman, scatter
-from ui.report.parts import Area, Chart, Report, Section, Table
+from ui.report.parts import Area, Chart, Report, Section, Table, glossary
 from ui.report.words import DASH, SOURCE_BADGES, Headline, printable
 
 _NAMES = {"spo2": "SpO₂", "pulse_bpm": "Pulse"}
@@ -31,7 +31,7 @@ def compose_study(found: Findings, pairs: Pairs) -> Report:
     vitals = [name for name in _NAMES if found.overall[name].pairs]
     whole = {_NAMES[name]: found.overall[name] for name in _NAMES}
     sections = [
-        Section("What this study cannot show", tables=(_sentences(_limits(found)),)),
+        Section("What this study cannot show", tables=(glossary(_limits(found)),)),
         _agreement("Agreement", whole),
         *(Section(f"{_NAMES[v]}, pair by pair", chart=_chart(v, pairs, found)) for v in vitals),
     ]
@@ -40,7 +40,7 @@ def compose_study(found: Findings, pairs: Pairs) -> Report:
         if by_value:
             sections.append(_agreement(f"By {printable(title)}", _rows(by_value, vitals)))
     sections += _differences(found) + _visits(found)
-    sections.append(Section("Method, and what the figures mean", tables=(_sentences(_METHOD),)))
+    sections.append(Section("Method, and what the figures mean", tables=(glossary(_METHOD),)))
     used = sum(not visit.excluded for visit in found.visits)
     return Report(
         "Field study",
@@ -99,7 +99,7 @@ def _agreement(title: str, rows: Mapping[str, Agreement]) -> Section:
         "Limits",
         "Hidden lows",
     )
-    cells: list[tuple[str, ...]] = [
+    cells = [
         (
             label,
             str(each.people),
@@ -118,7 +118,7 @@ def _agreement(title: str, rows: Mapping[str, Agreement]) -> Section:
 
 
 def _differences(found: Findings) -> list[Section]:
-    rows: list[tuple[str, ...]] = [
+    rows = [
         (printable(f"{d.column}: {d.second} minus {d.first}"), _estimate(d.bias, d.bias_ci, "+z"))
         for d in found.differences
     ]
@@ -151,10 +151,6 @@ def _chart(name: str, pairs: Pairs, found: Findings) -> Chart:
         bland_altman(area.axes(3.2, 0.3, 3.0, 2.0), name, pairs, found.overall[name])
 
     return Chart(2.75, draw)
-
-
-def _sentences(texts: Mapping[str, str]) -> Table:
-    return Table(("", ""), list(texts.items()), (1, 6), text_columns=2)
 
 
 def _number(value: float | None, sign: str = "", decimals: int = 2) -> str:

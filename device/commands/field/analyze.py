@@ -40,7 +40,7 @@ def analyze(
 ) -> None:
     """Readings from recordings: a CSV row for each second."""
     from device.field.batch import plan, run_jobs
-    from device.files.recording import channel_file
+    from device.files.pairs import channel_file
 
     named = method.options.ir, method.options.red
     channel_files = [path for path in map(channel_file, named) if path]

@@ -5,31 +5,28 @@ import io
 import json
 from collections.abc import Iterable, Iterator
 
-from device.field.night.source import Second
 from device.files.safe import spreadsheet_text
 from device.monitor.update import COLUMNS, DECIMALS
+from device.store.rows import Payload
 from ui.report.words import printable
 
 # A later column goes at the end, so that no earlier one moves.
 _FIELDS = (*COLUMNS[:10], "time", "source", "notes", *COLUMNS[10:])
 
 
-def csv_lines(seconds: Iterable[Second]) -> Iterator[bytes]:
+def csv_lines(seconds: Iterable[Payload]) -> Iterator[bytes]:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(_FIELDS)
     for second in seconds:
-        values = second.payload | {"notes": second.notes}
-        writer.writerow(_cell(name, values[name]) for name in _FIELDS)
+        writer.writerow(_cell(name, second.get(name)) for name in _FIELDS)
         yield text.getvalue().encode(errors="replace")
         text.seek(0)
         text.truncate()
 
 
-def json_lines(seconds: Iterable[Second]) -> Iterator[bytes]:
-    for second in seconds:
-        notes = {"notes": second.notes} if second.notes else {}
-        yield f"{json.dumps(second.payload | notes)}\n".encode()
+def json_lines(seconds: Iterable[Payload]) -> Iterator[bytes]:
+    return (f"{json.dumps(second)}\n".encode() for second in seconds)
 
 
 def _cell(name: str, value: object) -> object:

@@ -2,16 +2,15 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 from device.errors import BadInput
 from device.field.analyze import Method
 from device.field.night.recorded import StoredSamples
 from device.field.night.times import believable, offset_s
 from device.files import Recording
+from device.files.blocks import cut
 from device.files.progress import blocks_with_progress
 from device.monitor.pipeline import Pipeline
-from drivers.block import Block, Flag
 from dsp import Oximeter, Reading
 from dsp.inspection import InspectedSecond, Inspection, waves_of
 from dsp.pulse.explain import Explanation
@@ -95,19 +94,9 @@ def _readings(
     pipeline, done_s = Pipeline(setup.settings, setup.alarms), 0
     for block in blocks_with_progress(recording):
         early = done_s + (block.lost + len(block.ir)) / block.rate_hz < from_s - 2
-        for piece in [block] if early else _pieces(block):
+        # So small that none completes two seconds, even after a gap.
+        for piece in [block] if early else cut(block, int(block.rate_hz / 3)):
             for reading, _ in pipeline.push(piece):
                 assert pipeline.oximeter
                 done_s = reading.t
                 yield reading, pipeline.oximeter
-
-
-def _pieces(block: Block) -> Iterator[Block]:
-    """The block in parts that complete at most a second each."""
-    step = int(block.rate_hz / 2)
-    for done in range(0, block.lost, step):
-        lost = min(step, block.lost - done)
-        yield replace(block.part(0, 0), lost=lost, flags=block.flags & ~Flag.GAIN_CHANGED)
-    for start in range(0, len(block.ir), step):
-        flags = block.flags & ~Flag.GAIN_CHANGED if start else block.flags
-        yield replace(block.part(start, start + step), lost=0, flags=flags)

@@ -11,13 +11,14 @@ import numpy as np
 
 from device.field.analyze import Method, measure
 from device.field.night.samples import TAIL_S, clean_spo2, needs_short_average, short_pipeline
-from device.field.night.source import Second, describe_settings, gather, row_of
+from device.field.night.source import describe_settings, gather, row_of
 from device.field.night.times import believable
 from device.files import Recording
 from device.files.blocks import excerpt
 from device.files.formats.raw import RawSamples
 from device.monitor.movement import MovementMeter
 from device.monitor.update import Run, Update
+from device.store.rows import Payload
 from drivers.block import Block
 from dsp.reading import RATE_HZ, Reading, Status
 from ui.readings import About, Mark, Readings, Waves
@@ -38,10 +39,10 @@ class SampleFile:
         )
         self.end_s: int | None = None
 
-    def seconds(self, from_s: int, to_s: float) -> Iterator[Second]:
+    def seconds(self, from_s: int, to_s: float) -> Iterator[Payload]:
         # Rows that go to the terminal would be mixed up with a progress bar.
         for _, payload in self._measured(from_s, to_s, not sys.stdout.isatty()):
-            yield Second(payload)
+            yield payload
 
     def night(self, from_s: int, to_s: float, for_dips: bool) -> Readings | None:
         pleth, short = bytearray(), array("d")

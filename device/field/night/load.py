@@ -11,7 +11,7 @@ from device.field.analyze import load_method
 from device.field.night.catalog import find_stored, store_for
 from device.field.night.filed import SampleFile
 from device.field.night.readings import ReadingsFile
-from device.field.night.source import Second, Source
+from device.field.night.source import Source
 from device.field.night.stored import StoredSource
 from device.field.night.times import date_of, span_s
 from device.files import ReadOptions, open_recording
@@ -20,6 +20,7 @@ from device.files.readings.read import holds_readings, read_readings
 from device.files.stream import about
 from device.store.archive import Archive
 from device.store.place import named_store
+from device.store.rows import Payload
 from ui.readings import Readings
 
 
@@ -45,7 +46,7 @@ class Selection:
     from_s: int
     to_s: float
 
-    def seconds(self) -> Iterator[Second]:
+    def seconds(self) -> Iterator[Payload]:
         seconds = self.source.seconds(self.from_s, self.to_s)
         if (first := next(seconds, None)) is None:
             raise self._empty()

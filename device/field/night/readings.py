@@ -7,12 +7,13 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from device.errors import BadInput
-from device.field.night.source import Second, whole_seconds
+from device.field.night.source import whole_seconds
 from device.field.night.times import believable
 from device.files.formats.raw import RawSamples
 from device.files.readings.read import on_own_clock
 from device.files.stream import about
 from device.monitor.update import COLUMNS, DECIMALS, FORMAT_VERSION, time_label
+from device.store.rows import Payload
 from ui.readings import IMPORT, Readings
 
 
@@ -28,7 +29,7 @@ class ReadingsFile:
         self.inputs = dated.paths
         self.end_s: int | None = readings.end_s
 
-    def seconds(self, from_s: int, to_s: float) -> Iterator[Second]:
+    def seconds(self, from_s: int, to_s: float) -> Iterator[Payload]:
         if not (table := self._readings.between(from_s, to_s)):
             return
         origin, texts, status = self.about.origin, table.texts, table.status
@@ -40,11 +41,11 @@ class ReadingsFile:
                     payload[name] = value
             for name in ("alarms", "events"):
                 payload[name] = texts[name][row].split("|") if texts and texts[name][row] else []
-            note = texts["notes"][row] if texts else ""
+            notes = {"notes": [texts["notes"][row]]} if texts and texts["notes"][row] else {}
             for t in range(first_t, first_t + int(table.lasts_s[row])):
                 time = origin and time_label(origin + timedelta(seconds=t))
                 label = {"t": t, "seq": t, "time": time, "v": FORMAT_VERSION}
-                yield Second(payload | envelope | label, [note] * bool(note))
+                yield payload | envelope | label | notes
 
     def night(self, from_s: int, to_s: float, for_dips: bool) -> Readings | None:
         if not (table := self._readings.between(from_s, to_s)):

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import groupby, islice
 from pathlib import Path
 from typing import Any, Protocol
@@ -14,6 +14,7 @@ from device.errors import BadInput
 from device.field.night.marks import MarkLog
 from device.files.formats.raw import RawSamples
 from device.monitor.hints import SwapHint
+from device.store.rows import Payload
 from dsp.reading import Reading, Status
 from ui.readings import About, Readings
 from ui.report import words
@@ -27,12 +28,6 @@ _TEXTS = ("status", "alarms", "events")
 _ROWS_AT_ONCE = 2000
 
 
-@dataclass(frozen=True)
-class Second:
-    payload: dict[str, Any]  # the JSON reading
-    notes: Sequence[str] = ()
-
-
 class Source(Protocol):
     """Each method gives the seconds that end after `from_s` and by `to_s`."""
 
@@ -40,7 +35,8 @@ class Source(Protocol):
     inputs: tuple[Path, ...]  # which no output may replace
     end_s: int | None  # unless only reading it all would tell
 
-    def seconds(self, from_s: int, to_s: float) -> Iterator[Second]: ...
+    def seconds(self, from_s: int, to_s: float) -> Iterator[Payload]:
+        """JSON readings, each with a list of `notes` if it has any."""
 
     def night(self, from_s: int, to_s: float, for_dips: bool) -> Readings | None:
         """`for_dips` asks for the short average too, which may be slow."""

@@ -15,12 +15,13 @@ from device.config.setup import Setup
 from device.errors import BadInput
 from device.field.night.catalog import Part, Stored
 from device.field.night.samples import ShortAverage, blocks_of, wave_of
-from device.field.night.source import MAX_DAYS, ROW, Second, describe_settings, gather
+from device.field.night.source import MAX_DAYS, ROW, describe_settings, gather
 from device.files.formats.raw import RawSamples
 from device.files.progress import progress_bar
 from device.monitor.update import time_label
 from device.store.archive import Archive
 from device.store.notes import notes as stored_notes
+from device.store.rows import Payload
 from dsp.reading import RATE_HZ
 from ui.readings import About, Mark, Readings, Waves
 
@@ -64,7 +65,7 @@ class StoredSource:
             device=names,
         )
 
-    def seconds(self, from_s: int, to_s: float) -> Iterator[Second]:
+    def seconds(self, from_s: int, to_s: float) -> Iterator[Payload]:
         notes = defaultdict(list)
         for mark in self.marks(from_s, to_s):
             if mark.kind == "note":
@@ -78,7 +79,7 @@ class StoredSource:
                 # The label of a clock that was wrong gives way to the time that reports show.
                 if abs(datetime.fromisoformat(payload["time"]) - time) > _CLOCK_SLACK:
                     payload["time"] = time_label(time)
-                yield Second(payload | {"t": t}, notes.get(t, ()))
+                yield payload | {"t": t} | ({"notes": notes[t]} if t in notes else {})
 
     def night(self, from_s: int, to_s: float, for_dips: bool) -> Readings | None:
         night = self.readings(from_s, to_s)

@@ -13,7 +13,8 @@ from device.field.night.catalog import find_stored, store_for
 from device.field.night.source import gather, row_of, whole_seconds
 from device.field.night.stored import StoredSource
 from device.files import Recording, open_recording
-from device.files.readings.read import MAX_DAYS, holds_readings, on_own_clock, read_readings
+from device.files.readings.read import holds_readings, on_own_clock, read_readings
+from device.files.readings.times import MAX_DAYS
 from device.monitor.update import row
 from dsp import Curve
 from dsp.reading import Signal

@@ -16,10 +16,9 @@ from device.field.study.findings import Study
 from device.field.study.lag import Search, align
 from device.field.study.ours import open_ours, readings_of, stored_reference
 from device.files import Recording
-from device.files.names import find, with_role
+from device.files.names import find, recording_name, with_role
 from device.files.readings.columns import Columns
 from device.files.readings.read import read_readings
-from device.files.recording import recording_name
 from device.files.safe import printable
 from device.files.stream import Stream, about, naming
 from device.files.text.cells import number

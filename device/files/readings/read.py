@@ -16,8 +16,6 @@ from device.files.text.clock import choose_time
 from device.files.text.split_time import DAY_S
 from ui.readings import Readings
 
-__all__ = ["MAX_DAYS", "holds_readings", "on_own_clock", "read_readings"]
-
 log = logging.getLogger(__name__)
 
 

@@ -1,13 +1,11 @@
-"""The self-test of the display and the buzzer. Each says what it did, or raises RunFailure."""
+"""The self-test of the display and the buzzer. Each says what it did, or raises DriverError."""
 
 import contextlib
 
 from device.config.panel import BuzzerSettings, DisplaySettings
-from device.errors import RunFailure
 from device.outputs.panel.display import Oled
 from drivers.buzzer import Buzzer
 from drivers.clock import Clock, SystemClock, VirtualClock
-from drivers.errors import DriverError
 from drivers.gpio import open_gpio
 from drivers.mock.gpio import MockGpio
 from dsp.reading import Reading, Status
@@ -24,12 +22,9 @@ def check_display(settings: DisplaySettings, mock: bool) -> str:
     frame = render(Scene(Reading(0, Status.NO_FINGER)))
     if mock:
         return "a screen was drawn, but sent to no display (simulated)"
-    try:
-        with contextlib.closing(Oled(settings, open_gpio)) as oled:
-            oled.show(frame)
-            SystemClock().sleep(_SHOW_S)
-    except DriverError as error:
-        raise RunFailure(str(error)) from None
+    with contextlib.closing(Oled(settings, open_gpio)) as oled:
+        oled.show(frame)
+        SystemClock().sleep(_SHOW_S)
     return f"a screen was sent to {oled.place}; it should have shown for a second"
 
 
@@ -37,13 +32,10 @@ def check_buzzer(settings: BuzzerSettings, mock: bool) -> str:
     if settings.kind == "none":
         return "none is configured, so alarms make no sound"
     clock: Clock = VirtualClock() if mock else SystemClock()
-    try:
-        gpio = MockGpio(clock) if mock else open_gpio()
-        with contextlib.closing(Buzzer(gpio, settings.pin, settings.kind == "passive")) as buzzer:
-            buzzer.sound(settings.pitch_hz or START_UP.pitch_hz)
-            clock.sleep(START_UP.duration_s)
-    except DriverError as error:
-        raise RunFailure(str(error)) from None
+    gpio = MockGpio(clock) if mock else open_gpio()
+    with contextlib.closing(Buzzer(gpio, settings.pin, settings.kind == "passive")) as buzzer:
+        buzzer.sound(settings.pitch_hz or START_UP.pitch_hz)
+        clock.sleep(START_UP.duration_s)
     if mock:
         return f"a tone was played on emulated pin BCM {settings.pin} (simulated)"
     return f"a tone was played on BCM {settings.pin}; if you heard none, check its wires and kind"

@@ -76,8 +76,9 @@ class Setup:
         self.config = config_file.preview(path, {})
         self._take_flags()
         self._board: Board = raspberry_pi()
-        if mock is not None:
-            self._board = EmulatedPi(self.config.sensor, parse_mock(mock), VirtualClock()).board
+        self._emulated = None if mock is None else parse_mock(mock)
+        if self._emulated:
+            self._board = EmulatedPi(self.config.sensor, self._emulated, VirtualClock()).board
 
     def run(self, wait_s: float) -> None:
         self._sensor()
@@ -134,9 +135,8 @@ class Setup:
         if self.config.sensor.kind == "serial":
             self._serial()
         elif self.config.sensor.kind == "bluetooth":
-            emulated = parse_mock(self._mock) if self._mock else None
             address, given = self.config.sensor.address, bool(self._given.address)
-            self._set("sensor", address=choose_oximeter(address, given, self._ask, emulated))
+            self._set("sensor", address=choose_oximeter(address, given, self._ask, self._emulated))
         else:
             find.identify(self.config.sensor, self._board)
             print(f"Found the sensor: {self.config.sensor.kind.upper()}.")
@@ -170,8 +170,7 @@ class Setup:
         if not self.config.sensor.port and not self._mock:
             self._choose_port([])
         print("Listening to the board; put a finger on its sensor ...", flush=True)
-        emulated = parse_mock(self._mock) if self._mock else None
-        with contextlib.closing(open_serial(self.config.sensor, False, emulated)) as board:
+        with contextlib.closing(open_serial(self.config.sensor, False, self._emulated)) as board:
             if isinstance(board, OtherOximeter):
                 print("Found the sensor: a board that prints its own SpO2 and pulse.")
                 return

@@ -60,8 +60,8 @@ def shows(oximeter, spo2):
     return until(look)
 
 
-def opened(address=None, patient=False):
-    return contextlib.closing(open_bluetooth(address, None, 1.0, patient))
+def opened(address=None, awaited=False):
+    return contextlib.closing(open_bluetooth(address, None, 1.0, awaited))
 
 
 def neighbour():
@@ -125,7 +125,7 @@ def test_it_outlives_a_crash_of_bluez_and_leaks_nothing(bus, monkeypatch):
     monkeypatch.setattr(oximeters, "FRESH_S", 0.5)
     monkeypatch.setattr(radio, "SCAN_S", 0.4)
     open_files = []
-    with opened(BerryMed.address, patient=True) as oximeter:
+    with opened(BerryMed.address, awaited=True) as oximeter:
         for _ in range(2):
             with contextlib.closing(BlueZ(bus)) as bluez:
                 bluez.devices = [BerryMed(OURS)]
@@ -186,7 +186,7 @@ def test_a_second_oxipi_is_refused_but_the_link_of_a_killed_one_is_taken_over(bl
 
 def test_closing_does_not_wait_for_a_connection_that_hangs(bluez):
     bluez.devices, bluez.hangs = [Ring(OURS)], True
-    with opened(Ring.address, patient=True) as oximeter:
+    with opened(Ring.address, awaited=True) as oximeter:
         until(lambda: oximeter.link.seen)
     bluez.hangs = False
     with opened(Ring.address) as oximeter:  # it would be refused if the first still held on

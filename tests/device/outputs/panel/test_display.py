@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from device.config.panel import BuzzerSettings, DisplaySettings
-from device.errors import RunFailure
 from device.outputs.panel.checks import check_buzzer, check_display
+from drivers.errors import DriverError
 from tests.device.outputs.panel.rig import DummyGlass, Rig
 from ui.oled.screens import draw, render
 
@@ -113,10 +113,10 @@ def test_the_status_screen_names_node_and_broker():
 
 
 def test_the_self_test_gives_the_cure(wires, monkeypatch):
-    with pytest.raises(RunFailure, match=r"0x3D.*wires"):
+    with pytest.raises(DriverError, match=r"0x3D.*wires"):
         check_display(DisplaySettings(address=0x3D), mock=False)
     monkeypatch.setitem(sys.modules, "RPi.GPIO", None)
-    with pytest.raises(RunFailure, match="pip install"):
+    with pytest.raises(DriverError, match="pip install"):
         check_buzzer(BuzzerSettings(), mock=False)
     assert "simulated" in check_buzzer(BuzzerSettings(), mock=True)
     assert "simulated" in check_display(DisplaySettings(), mock=True)
