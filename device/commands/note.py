@@ -33,7 +33,7 @@ def note(
     data_dir: options.DataDir = None,
     config: options.ConfigFile = None,
 ) -> None:
-    """Mark a note on the recording that is running now, or on a past night; or change one."""
+    """Add, edit or delete a note. It goes on the running recording, unless you give --on."""
     from device.field.history.changes import rewrite_note
     from device.field.night.catalog import find_stored
     from device.field.night.marks import clean_note

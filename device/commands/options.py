@@ -23,14 +23,14 @@ Red = Annotated[
     Option(
         "--red",
         metavar="COLUMN",
-        help="The red column, by name or by number from 1; or red's own file, as FILE or "
-        "FILE:COLUMN.",
+        help="The red column, by name or by number from 1. If red has a file of its own, give "
+        "FILE or FILE:COLUMN.",
     ),
 ]
-Ir = Annotated[str | None, Option("--ir", metavar="COLUMN", help="Infrared, likewise.")]
+Ir = Annotated[str | None, Option("--ir", metavar="COLUMN", help="The same for infrared.")]
 Ppg = Annotated[
     str | None,
-    Option("--ppg", metavar="COLUMN", help="A single channel: everything but SpO2."),
+    Option("--ppg", metavar="COLUMN", help="The only channel's column. It gives no SpO2."),
 ]
 Time = Annotated[
     str | None,
@@ -62,7 +62,7 @@ Sensor = Annotated[
 ]
 Address = Annotated[
     str | None,
-    Option("--address", metavar="ADDRESS", help="A Bluetooth oximeter's, where there are several."),
+    Option("--address", metavar="ADDRESS", help="Which Bluetooth oximeter, if several are near."),
 ]
 Port = Annotated[
     str | None, Option("--port", metavar="PATH", help="A serial sensor's port: /dev/ttyACM0.")
@@ -71,7 +71,7 @@ Baud = Annotated[
     int | None, Option("--baud", metavar="N", help="That port's speed; 115200 unless given.")
 ]
 DataDir = Annotated[
-    Path | None, Option("--data-dir", metavar="DIR", help="The folder of the store.")
+    Path | None, Option("--data-dir", metavar="DIR", help="The folder that holds the recordings.")
 ]
 Person = Annotated[str | None, Option("--person", metavar="NAME", help="Whose readings these are.")]
 
@@ -79,13 +79,13 @@ Person = Annotated[str | None, Option("--person", metavar="NAME", help="Whose re
 RefTime = Annotated[
     str | None, Option("--ref-time", metavar="COLUMN", help="In a file of readings: the time.")
 ]
-RefSpo2 = Annotated[str | None, Option("--ref-spo2", metavar="COLUMN", help="Its SpO2.")]
-RefPulse = Annotated[str | None, Option("--ref-pulse", metavar="COLUMN", help="Its pulse rate.")]
+RefSpo2 = Annotated[str | None, Option("--ref-spo2", metavar="COLUMN", help="Its SpO2 column.")]
+RefPulse = Annotated[str | None, Option("--ref-pulse", metavar="COLUMN", help="Its pulse column.")]
 Lag = Annotated[
     int | None,
     Option("--lag", metavar="SECONDS", help="How late the reference is. Found when not given."),
 ]
-MaxLag = Annotated[int, Option("--max-lag", metavar="SECONDS", help="How far to look, each way.")]
+MaxLag = Annotated[int, Option("--max-lag", metavar="SECONDS", help="The largest lag to look for.")]
 MAX_LAG_S = 300
 Plot = Annotated[
     Path | None, Option("--plot", metavar="FILE", help="Draw it in a .png, .pdf or .svg file.")

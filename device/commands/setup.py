@@ -41,7 +41,7 @@ def setup(
     ] = None,
     hotspot: Annotated[
         bool | None,
-        Option("--hotspot/--no-hotspot", help="Its own Wi-Fi, away from known networks."),
+        Option("--hotspot/--no-hotspot", help="Offer a Wi-Fi network when no known one is near."),
     ] = None,
     battery: Annotated[
         bool | None,

@@ -26,7 +26,7 @@ def watch(
         typer.Option(metavar="NODE", help="Stop guarding a lost node, until it is heard again."),
     ] = None,
 ) -> None:
-    """Guard every node on a broker: show alarms, and tell when a node is lost."""
+    """Guard every node on a broker. Show their alarms, and tell when one is lost."""
     from device.service.stop import stop_requests
 
     with stop_requests() as stop:

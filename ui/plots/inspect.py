@@ -138,7 +138,7 @@ def _belief(axes: Axes, inspection: Inspection) -> None:
         axes.plot(times_s, chances, color=colour, label=f"chance of {label}", transform=place)
     _rate_axis(axes, BPM[0] / 2.3, 1.5 * BPM[-1])
     axes.set_yticks(_RATE_TICKS[3:7], [str(tick) for tick in _RATE_TICKS[3:7]])
-    axes.set_title("Belief: the darker, the likelier the pulse rate (grey where it is withheld)")
+    axes.set_title("Pulse rate: the darker, the likelier (grey where it is withheld)")
     _legend(axes)
 
 

@@ -23,23 +23,23 @@ def calibrate(
     recordings: Annotated[
         list[str],
         typer.Argument(
-            help="Files of red and infrared, from 3 s long; files of readings; or stored "
-            "nights or recordings, as for report. Or one study, as for study report."
+            help="A study's name or CSV. Or any number of files or stored recordings, of 3 s or "
+            "more each."
         ),
     ],
     reference: Annotated[
         list[str] | None,
         typer.Option(
             metavar="SPO2|FILE",
-            help="Once for each recording: a steady SpO2, or a reference device's CSV. Or once "
-            "for all: a table with the columns file and spo2. Unset, the one that is stored "
-            "with each, or NAME.ref.csv beside it.",
+            help="For each recording, the SpO2 that the reference showed or its CSV. Or one table "
+            "for all, with the columns file and spo2. By default, the reference that was stored "
+            "with each recording, or the file NAME.ref.csv beside it.",
         ),
     ] = None,
     person: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="NAME", help="Whose each recording is: once for each, or once for all."
+            metavar="NAME", help="Who was measured: a name for each recording, or one for all."
         ),
     ] = None,
     probe: Annotated[

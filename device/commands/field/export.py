@@ -45,7 +45,7 @@ def export(
     *,
     request: "Request",
 ) -> None:
-    """Write readings as CSV, JSON Lines, EDF+ or for OSCAR, or the raw samples."""
+    """Write readings or raw samples for other programs, like OSCAR."""
     from device.field.export import write_exports
     from device.files.safe import printable
 
