@@ -26,7 +26,7 @@ class Check:
 
     phase: Literal["waiting", "measuring", "advice", "done"]
     progress: float = 0.0
-    words: str = ""  # the advice, or how the result lies to the limits
+    words: str = ""  # what to do, or how the result lies to the limits
     spo2: float | None = None
     pulse_bpm: float | None = None
     beyond: bool = False  # a limit

@@ -55,7 +55,8 @@ def cautions(alarms: AlarmView) -> list[str]:
     """Each reason why danger might make no sound."""
     off = ", ".join(name.replace("spo2", "SpO2").replace("_", " ") for name in alarms.off)
     reasons = {
-        "not armed": not alarms.watching,
+        "not armed": not alarms.watching and not alarms.check,
+        "spot checks: alarms are off": bool(alarms.check),
         "quiet mode: only recording": alarms.quiet,
         f"alarm off: {off}": bool(off),
     }

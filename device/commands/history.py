@@ -38,7 +38,11 @@ def history(
     if as_json:
         sys.stdout.writelines(f"{json.dumps(row)}\n" for row in rows)
     else:
-        print(as_text(rows) if rows else f"Nothing has been measured in {archive.path.parent}.")
+        print(
+            as_text(rows)
+            if rows
+            else f"Nothing has been measured{f' for {person}' * bool(person)}."
+        )
 
 
 @groups.group("request", groups.night_request, without=("from_time", "to_time"))

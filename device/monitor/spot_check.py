@@ -25,6 +25,7 @@ _ADVICE = {
     Status.LOW_PERFUSION: "The pulse is weak. Warm the hand, or try another finger.",
     Status.NO_PULSE: "The pulse was lost. Check the person now.",
 }
+_WAITING = Check("waiting", 0.0, "Put a finger in.")
 _OTHER_ADVICE = "No clear pulse. Put the finger right in, or try another."
 _WORDS = {
     "spo2_low": "SpO2 is low",
@@ -36,23 +37,26 @@ _WORDS = {
 
 class SpotCheck:
     def __init__(self) -> None:
-        self._shown = Check("waiting")
+        self._shown = _WAITING
         self._in_s = 0
         self._recent: deque[Reading] = deque(maxlen=SETTLE_S)
-        self._clear_s = 0
+        self._clear_s = self._result_seq = 0
 
     def update(self, reading: Reading, limits: Mapping[str, float | None], has_spo2: bool) -> Check:
         if reading.status in _EMPTY:
             self._in_s = self._clear_s = 0
             self._recent.clear()
             if self._shown.phase == "measuring":
-                self._shown = Check("waiting")
+                self._shown = _WAITING
             return self._shown
         self._in_s += 1
         self._recent.append(reading)
         self._clear_s = self._clear_s + 1 if _is_clear(reading, has_spo2) else 0
-        if self._in_s == _NEW_FINGER_S or (self._in_s > _NEW_FINGER_S and not self._shown.seq):
-            self._shown = self._judge(reading.t, limits)
+        if self._in_s >= _NEW_FINGER_S:
+            now, shown = self._judge(reading.t, limits), self._shown
+            # A good result must not stand over a finger that has since gone beyond a limit.
+            if self._in_s == _NEW_FINGER_S or not shown.seq or now.beyond > shown.beyond:
+                self._shown, self._result_seq = now, now.seq or self._result_seq
         return replace(self._shown, overstayed=self._in_s >= STAY_S)
 
     def _judge(self, t: int, limits: Mapping[str, float | None]) -> Check:
@@ -76,12 +80,13 @@ class SpotCheck:
             and max(pulse) - min(pulse) <= PULSE_RANGE_SHARE * median(pulse)
         ):
             words = ". ".join(beyond) or "Within the limits"
-            result = middle["spo2"], middle["pulse_bpm"], bool(beyond), t, t - self._in_s + 1
+            first_seq = max(t - self._in_s, self._result_seq) + 1
+            result = middle["spo2"], middle["pulse_bpm"], bool(beyond), t, first_seq
             return Check("done", 1.0, f"{words}.", *result)
         # It fills slowly while the pulse is sought, and is never full before there is a result.
         progress = min(0.02 * self._in_s, 0.2) + 0.7 * min(self._clear_s / SETTLE_S, 1)
         if self._in_s < ADVICE_AFTER_S:
-            return Check("measuring", progress)
+            return Check("measuring", progress, "Keep still.")
         [(cause, _)] = Counter(reading.status for reading in self._recent).most_common(1)
         # Numbers that are too unsteady for a result may still be a warning.
         doubt = f"{beyond[0].replace(' is ', ' may be ')}. " if beyond else ""

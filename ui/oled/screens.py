@@ -8,6 +8,7 @@ from PIL import Image, ImageDraw
 
 from dsp.reading import Status
 from ui.alarm_view import Priority
+from ui.oled import people
 from ui.oled.canvas import HEIGHT, PANEL_SIZE, SHIFT_PX, TEXT_PX, WIDTH, Box, Canvas, shorten, wrap
 from ui.oled.scene import Scene
 from ui.words import STATUS_TEXTS, minutes, shown
@@ -43,8 +44,11 @@ def draw(scene: Scene) -> Canvas:
         _wifi(canvas, *scene.wifi)
         return canvas
     _top_line(canvas, scene)
+    check = scene.alarms.check
+    broken = check and check.phase == "waiting" and scene.reading.status is Status.SENSOR_FAULT
     bodies = {
-        "vitals": _vitals,
+        "vitals": people.draw_check if check and not broken else _vitals,
+        "person": people.draw_person,
         "trend": _trend,
         "status": _status,
         "problems": _problems,
@@ -78,12 +82,21 @@ def _top_line(canvas: Canvas, scene: Scene) -> None:
 
 
 def _title(scene: Scene) -> str:
-    if not scene.alarms.watching:
+    alarms, turn = scene.alarms, int(scene.time_s // TURN_S)
+    if alarms.person:  # the name has every third turn
+        if turn % 3 == 2:
+            return shorten(people.latin(alarms.person), _TITLE_PX)
+        turn -= turn // 3
+    if alarms.check:
+        turns = ["Check" if _MARKS[scene.source] or alarms.quiet else "Check: no alarm"]
+    elif not alarms.watching:
         return "Not armed"
-    turns = [STATUS_TEXTS[scene.reading.status], "Alarm off" * bool(scene.alarms.off)]
-    turns += [shorten(f"Fault: {part}", _TITLE_PX) for part in scene.problems]
+    else:
+        turns = [STATUS_TEXTS[scene.reading.status], "Alarm off" * bool(alarms.off)]
+    faults = ("Battery low" if part == "battery" else f"Fault: {part}" for part in scene.problems)
+    turns += [shorten(fault, _TITLE_PX) for fault in faults]
     if turns := list(filter(None, turns)):
-        return turns[int(scene.time_s // TURN_S) % len(turns)]
+        return turns[turn % len(turns)]
     if scene.page.screen != "vitals":
         return scene.page.screen.capitalize()
     if scene.device:

@@ -4,10 +4,12 @@ import { showControls } from "./controls.js";
 import "./frame.js";
 import { Link } from "./link.js";
 import { byId, duration, request, setText } from "./page.js";
+import { showPerson } from "./person.js";
 import { drawScalogram, drawWaveform } from "./signal.js";
 import { showQuiet, speaker } from "./sound.js";
 import { Trend, showLog } from "./trend.js";
 import { showVitals } from "./vitals.js";
+import { showWalk } from "./walk.js";
 
 const KEPT_S = 66;
 const FRAME_MS = 30;
@@ -39,6 +41,8 @@ function take(answer) {
 function show(fresh) {
   showVitals(state, fresh);
   showControls(state, fresh);
+  showPerson(state, fresh);
+  showWalk(state, fresh);
   document.title = [fresh ? state.alarms[0]?.text : "No live data", state?.node, "oxipi"].filter(Boolean).join(" · ");
 }
 

@@ -1,9 +1,10 @@
 """What people change afterwards. Each change is made whole or not at all."""
 
+import json
 import math
 import sqlite3
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from typing import Any
 
 from device.config.alarms import PRESETS
@@ -121,6 +122,11 @@ def delete_person(archive: Archive, person: str) -> None:
         if not chosen and person not in people.everyone(db):
             raise BadInput(f"nobody is called {person!r}; `oxipi people` lists the names")
     _erase(archive, chosen, person)
+    # Or a node that is stopped would start again with them, and with their limits.
+    for path in archive.path.parent.glob("*.state.json") if person else ():
+        with suppress(ValueError):
+            if (state := json.loads(path.read_bytes())).get("person") == person:
+                path.write_text(json.dumps(state | {"person": "", "limits": {}}))
 
 
 def rewrite_note(archive: Archive, note: int, text: str | None) -> None:

@@ -20,6 +20,7 @@ from device.store.archive import Archive
 
 def write_takeout(archive: Archive, person: str, out: Path, samples: bool) -> None:
     catalog = Catalog(archive, person)
+    catalog.check_person()
     refuse_overwrite(out, store_files(archive))
     with archive.open() as db:
         limits = people.everyone(db).get(catalog.person or "", {})

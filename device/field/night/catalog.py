@@ -109,8 +109,7 @@ class Catalog:
                 head = "SELECT seq FROM filed JOIN recordings ON number = recording WHERE id = ?"
                 self._heads = {name: scalar(db, head, name) for name in running}
         self.person = person and find_name(person, self.people)
-        if self.person and self.person not in self.people and not self._all:
-            raise BadInput(f"nobody is called {self.person!r}; `oxipi people` lists the names")
+        self.is_known = not self.person or self.person in self.people or bool(self._all)
 
     @cached_property
     def sessions(self) -> list[Session]:
@@ -125,6 +124,10 @@ class Catalog:
             db.execute("BEGIN")
             mine = () if self.person is None else ("person = ?", self.person)
             return _in_order(sessions.select(db, *mine))
+
+    def check_person(self) -> None:
+        if not self.is_known:
+            raise BadInput(f"nobody is called {self.person!r}; `oxipi people` lists the names")
 
     def has_readings(self, session: Session) -> bool:
         """Not if it was typed in, or the size cap has left only its figures."""
@@ -200,6 +203,7 @@ class Catalog:
         return best
 
     def _last_night(self) -> Stored:
+        self.check_person()
         if not (nights := self.nights()):
             folder = self.archive.path.parent
             raise BadInput(f"no finger was in the probe in {folder}; see `oxipi recordings`")

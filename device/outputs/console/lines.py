@@ -12,6 +12,7 @@ from device.errors import RunFailure
 from device.monitor.update import Update
 from device.monitor.worker import Queue
 from drivers.block import Block
+from ui.alarm_view import Check
 from ui.words import shown, text_line
 
 # A day of lines waits for a reader who has stalled. Then a mock waits too, but a sensor cannot.
@@ -32,8 +33,16 @@ def json_line(update: Update) -> str:
     return json.dumps(update.payload())
 
 
+def check_words(check: Check) -> str:
+    result = f"SpO2 {shown(check.spo2)} %, pulse {shown(check.pulse_bpm)}. " * bool(check.seq)
+    return result + check.words
+
+
 def plain_line(update: Update) -> str:
+    """Without the person, since it may go to a system log from which a name cannot be deleted."""
     line = text_line(update.reading, update.alarms, update.run.source)
+    if check := update.alarms.check:
+        line += f"  {check_words(check)}"
     if reference := update.reference:
         line += f"  reference {shown(reference.spo2)} %, {shown(reference.pulse_bpm)}"
     return f"{line}  from {update.device}" if update.device else line

@@ -10,6 +10,7 @@ from rich.text import Text
 
 from device.monitor.update import Update
 from device.monitor.worker import Worker
+from device.outputs.console.lines import check_words
 from device.outputs.feed import Feed
 from drivers.block import Block
 from ui.terminal import view
@@ -43,7 +44,14 @@ class LiveView:
     ) -> None:
         self._feed = feed
         console = Console()
-        screen = _Screen(console, lambda: view(feed.scene(), console.size, notes(), oled()))
+
+        def draw() -> Text:
+            scene = feed.scene()
+            check = scene.alarms.check
+            said = scene.alarms.person, check_words(check) if check else ""
+            return view(scene, console.size, [*filter(None, said), *notes()], oled())
+
+        screen = _Screen(console, draw)
         self._worker = Worker(self.name, "panel", screen.step, screen.close)
         self._worker.start()
 

@@ -1,13 +1,22 @@
 """What the one button does."""
 
 import contextlib
+import itertools
 import threading
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from device.config.alarms import check_limits
 from device.errors import BadInput
-from device.monitor.controls import PauseAudio, SetLimits, Standby, Submit
+from device.monitor.controls import (
+    Control,
+    PauseAudio,
+    SetLimits,
+    SetMode,
+    SetPerson,
+    Standby,
+    Submit,
+)
 from device.monitor.portable import Portable
 from device.outputs.feed import Feed
 from drivers.button import POLL_S, Button, Press
@@ -23,7 +32,8 @@ IDLE_S = 30.0
 _NEXT_SCREEN: dict[Screen, Screen] = {
     "vitals": "trend",
     "trend": "status",
-    "status": "wifi",
+    "status": "person",
+    "person": "wifi",
     "wifi": "problems",
     "problems": "vitals",
     "power": "vitals",
@@ -48,6 +58,7 @@ class Menu:
         self._page = Page()
         self._pressed_s = feed.clock.now_s()
         self._seen: set[str] = set()
+        self._watching = False
 
     @property
     def is_idle(self) -> bool:
@@ -62,9 +73,11 @@ class Menu:
         with self._lock:
             alarms = self._feed.latest()[1]
             names, guarding = set(alarms.names), self._page.screen == "power" and alarms.watching
-            if names - self._seen or self.is_idle or guarding:
+            # Its choices depend on whether somebody is watched, and must not move under the thumb.
+            shifted = self._page.choice is not None and alarms.watching != self._watching
+            if names - self._seen or self.is_idle or guarding or shifted:
                 self._page = Page()
-            self._seen = names
+            self._seen, self._watching = names, alarms.watching
             return self._page
 
     def press(self, press: Press) -> None:
@@ -80,16 +93,41 @@ class Menu:
             elif press is Press.LONG and page.screen in ("power", "off"):
                 power_off()
                 self._page = Page("off")
+            elif press is Press.LONG and page.screen == "person":
+                self._page = self._choose(page)
             elif press is Press.LONG and not ending:
                 self._page = self._hold(page, alarms.limits)
             elif alarms.sounding:
                 self._submit(PauseAudio("button"))
+            elif press is Press.SHORT and page.choice is not None:
+                self._page = replace(page, choice=(page.choice + 1) % len(self.choices()))
             elif press is Press.SHORT:
                 self._page = _tap(page, alarms.limits)
                 if self._page.screen == "wifi" and not self.has_hotspot:
                     self._page = Page("problems")
                 if self._page.screen == "problems" and not self._feed.problems:
                     self._page = Page()
+
+    def choices(self) -> list[tuple[str, Control | None]]:
+        """What the person screen offers. Spot checks are left out while somebody is watched."""
+        alarms, people = self._feed.latest()[1], self._feed.people
+        found: list[tuple[str, Control | None]] = [("Back", None)]
+        if alarms.check:
+            found.append(("Watch with alarms", SetMode("button", "monitor")))
+        elif not alarms.watching:
+            found.append(("Spot checks", SetMode("button", "check")))
+        new = next(name for n in itertools.count(1) if (name := f"Person {n}") not in people)
+        names = [(name or "Nobody named", name) for name in sorted(people, key=str.casefold)]
+        return found + [(w, SetPerson("button", name)) for w, name in [*names, ("New person", new)]]
+
+    def _choose(self, page: Page) -> Page:
+        if page.choice is None:
+            return replace(page, choice=1)
+        choices = self.choices()
+        if control := choices[page.choice % len(choices)][1]:
+            with contextlib.suppress(BadInput):  # a finger has just gone in
+                self._submit(control)
+        return Page()
 
     def _hold(self, page: Page, limits: Mapping[str, float | None]) -> Page:
         if page.screen != "limits":

@@ -74,6 +74,8 @@ class Panel:
         scene, page = self._feed.scene(), self.menu.page()
         can_end = self._config.button.enabled and offers_standby(scene.reading, scene.alarms)
         facts = self._facts() if page.screen == "status" else {}
+        if page.screen == "person":
+            scene = replace(scene, choices=[words for words, _ in self.menu.choices()])
         if self.menu.has_hotspot:
             own, web = self._config.portable, self._config.web
             address = f"{hotspot.ADDRESS}:{web.address()[1] if web.listen else ''}"
@@ -85,7 +87,9 @@ class Panel:
     def _is_resting(self) -> bool:
         reading, alarms = self._feed.latest()
         empty = reading.status is Status.NO_FINGER
-        return empty and self.menu.is_idle and not (alarms.watching or alarms.active)
+        return (
+            empty and self.menu.is_idle and not (alarms.watching or alarms.active or alarms.check)
+        )
 
     def _facts(self) -> dict[str, str]:
         url, problems = self._config.mqtt.url, self._feed.problems

@@ -73,7 +73,7 @@ class Reader:
             catalog = Catalog(self._archive, measured if person is None else person, _SEARCH_S)
         except Unfinished:
             return {"rows": [], "searching": True}
-        except BadInput:  # the name is so new that the store does not have it yet, or is deleted
+        if not catalog.is_known:  # so new that the store does not have it yet, or deleted
             catalog = Catalog(self._archive, "")
         kinds = ("check", "walk") if checks else ("night",)
         chosen = [session for session in catalog.sessions if session.kind in kinds]

@@ -1,6 +1,8 @@
+from dataclasses import replace
+
 import pytest
 
-from device.monitor.controls import PauseAudio, SetLimits, Standby
+from device.monitor.controls import PauseAudio, SetLimits, SetMode, SetPerson, Standby
 from dsp.reading import Reading, Status
 from tests.device.outputs.panel.rig import Rig, alarm_view
 from ui.alarm_view import Priority
@@ -26,10 +28,25 @@ def press(rig, presses):
 
 def test_short_presses_go_round_the_screens(rig):
     seen = []
-    for _ in range(3):
+    for _ in range(4):
         rig.press()
         seen.append(screen(rig))
-    assert (seen, rig.controls) == (["trend", "status", "vitals"], [])
+    assert (seen, rig.controls) == (["trend", "status", "person", "vitals"], [])
+
+
+@pytest.mark.parametrize(
+    ("watching", "presses", "controls"),
+    [
+        (False, "...--", [SetMode("button", "check")]),
+        (True, "...-.-", [SetPerson("button", "Person 1")]),
+        (True, "...-..-", []),
+    ],
+)
+def test_the_button_chooses_a_person_or_spot_checks(rig, watching, presses, controls):
+    rig.alarms = replace(rig.alarms, watching=watching)
+    rig.wait(2)
+    press(rig, presses)
+    assert (screen(rig), rig.controls) == ("vitals", controls)
 
 
 def test_bounce_is_one_press_and_a_glitch_is_none(rig):
