@@ -20,7 +20,7 @@ _ALARM_STYLES = {
 # A braille character is two dots wide and four high; these are the dots' bits.
 _DOTS = np.array([[0x01, 0x08], [0x02, 0x10], [0x04, 0x20], [0x40, 0x80]])
 _COLUMNS, _OLED_ROWS = PANEL_SIZE[0] // 2, PANEL_SIZE[1] // 4
-_WAVE_ROWS = (2, 5)  # the fewest and the most
+_MAX_WAVE_ROWS = 5
 
 
 def view(
@@ -32,10 +32,10 @@ def view(
     head += [Text(caution, "bold yellow") for caution in cautions(scene.alarms)]
     foot = [Text(note) for note in notes]
     room = rows - len(head) - len(foot)
-    if oled and columns >= _COLUMNS and room >= _OLED_ROWS + _WAVE_ROWS[0]:
+    if oled and columns >= _COLUMNS and room > _OLED_ROWS:
         foot = [Text(line, "bright_white on black") for line in _braille(oled)] + foot
         room -= _OLED_ROWS
-    wave = _wave(scene, min(columns, _COLUMNS), min(max(room, 1), _WAVE_ROWS[1]))
+    wave = _wave(scene, min(columns, _COLUMNS), min(max(room, 1), _MAX_WAVE_ROWS))
     return Text("\n", no_wrap=True).join([*head, *(Text(line, "green") for line in wave), *foot])
 
 

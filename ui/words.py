@@ -55,7 +55,7 @@ def cautions(alarms: AlarmView) -> list[str]:
     """Each reason why danger might make no sound."""
     off = ", ".join(name.replace("spo2", "SpO2").replace("_", " ") for name in alarms.off)
     reasons = {
-        "not armed": not alarms.watching and not alarms.check,
+        "alarms off: waiting for a finger": not alarms.watching and not alarms.check,
         "spot checks: alarms are off": bool(alarms.check),
         "quiet mode: only recording": alarms.quiet,
         f"alarm off: {off}": bool(off),
@@ -72,9 +72,9 @@ def text_line(reading: Reading, alarms: AlarmView, source: str) -> str:
         f"SpO2 {shown(reading.spo2):>3} %",
         f"pulse {shown(reading.pulse_bpm):>3}",
         f"resp {shown(reading.resp_bpm):>2}",
-        reading.status.value,
+        reading.status.replace("_", " "),
         alarm_words(alarms),
         *cautions(alarms),
-        *(f"event: {event.kind}" for event in reading.events),
+        *(f"event: {event.kind.replace('_', ' ')}" for event in reading.events),
     )
     return "  ".join(filter(None, parts))

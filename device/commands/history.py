@@ -132,7 +132,7 @@ def sheet(
     *,
     archive: "Archive",
 ) -> None:
-    """Write a sheet for the doctor: checks, walks and nights on one or two pages."""
+    """Write a sheet for the doctor. It has checks, walks and nights on one or two pages."""
     require_extra("field", "matplotlib")
     from device.field.history.sheet import write_sheet
     from device.field.night.times import day_of

@@ -1,6 +1,6 @@
-"""Make oled.png from the real drawing code, on the demo's simulated finger.
+"""Make oled.png from the real drawing code, on a simulated finger.
 
-Run it as: .venv/bin/python docs/pictures/oled.py
+Run `python -m docs.pictures.oled`.
 """
 
 from dataclasses import replace
@@ -9,7 +9,7 @@ from pathlib import Path
 from PIL import Image, ImageDraw, ImageFont, ImageOps
 
 from device.config import Config
-from device.monitor.controls import PauseAudio
+from device.monitor.controls import Control, PauseAudio, SetMode, SetPerson
 from device.monitor.loop import Monitor
 from device.monitor.update import Run, Update
 from device.outputs.feed import Feed
@@ -46,9 +46,8 @@ class Camera:
     def close(self) -> None: ...
 
 
-def film(scenario: str, duration_s: int, pause_at: int | None = None) -> dict[int, Scene]:
+def film(scenario: str, duration_s: int, *script: tuple[int, Control]) -> dict[int, Scene]:
     watched = sensor_input(Config(), scenario, None)
-    script = [(pause_at, PauseAudio("button"))] if pause_at else []
     monitor = Monitor(Run("bedroom", "0", "mock"), watched.settings, watched.alarms, script=script)
     camera = Camera(monitor)
     monitor.watch(watched.source, [camera], duration_s)
@@ -57,14 +56,19 @@ def film(scenario: str, duration_s: int, pause_at: int | None = None) -> dict[in
 
 
 def main() -> None:
-    steady, hypoxia, out = film("steady", 60), film("hypoxia", 110, 62), film("finger_out", 40)
+    steady, out = film("steady", 60), film("finger_out", 40)
+    hypoxia = film("hypoxia", 110, (62, PauseAudio("button")))
+    check = film("steady", 20, (1, SetPerson("button", "Ann")), (1, SetMode("button", "check")))
     shots = {
         "Vitals": steady[60],
         "An alarm, with its audio paused": hypoxia[66],
         "Nothing to measure": out[40],
         "In standby": film("no_finger", 5)[5],
-        "Quiet mode, with alarms off": replace(steady[60], alarms=QUIET),
+        "Quiet mode, with two limits off": replace(steady[60], alarms=QUIET),
         "A fault and its cure": film("steady,unplugged@5", 10)[10],
+        "A spot check": check[8],
+        "Its result": check[20],
+        "Person": replace(check[20], page=Page("person")),
         "Trend": replace(hypoxia[110], page=Page("trend")),
         "Status": replace(steady[60], page=Page("status"), facts=FACTS),
         "Limits": replace(steady[60], page=Page("limits", "pulse_high")),

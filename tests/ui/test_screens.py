@@ -133,7 +133,7 @@ def test_the_terminal_view_fits_and_marks_its_source(size):
 @pytest.mark.parametrize(
     ("alarms", "words"),
     [
-        (AlarmView(watching=False), "not armed"),
+        (AlarmView(watching=False), "alarms off"),
         (AlarmView(quiet=True), "quiet"),
         (replace(alarm_view(Priority.HIGH), quiet=True), "quiet"),
         (AlarmView(limits=PRESETS["adult"] | {"pulse_low": None}), "alarm off"),
@@ -149,6 +149,12 @@ def test_every_screen_says_why_an_alarm_cannot_sound(alarms, words):
         return {words in text.lower() for text in seen}
 
     assert (said(alarms), said(alarm_view())) == ({True}, {False})
+
+
+@pytest.mark.parametrize("watching", [True, False])
+def test_a_low_battery_is_named_whole_in_its_turn(watching):
+    scene = Scene(WELL, AlarmView(watching=watching), problems={"battery": "Charge it."})
+    assert any("Battery low" in texts(replace(scene, time_s=time_s)) for time_s in range(4))
 
 
 @pytest.mark.parametrize("page", [Page(), Page("problems")])

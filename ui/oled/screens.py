@@ -90,7 +90,7 @@ def _title(scene: Scene) -> str:
     if alarms.check:
         turns = ["Check" if _MARKS[scene.source] or alarms.quiet else "Check: no alarm"]
     elif not alarms.watching:
-        return "Not armed"
+        turns = ["Alarms off"]
     else:
         turns = [STATUS_TEXTS[scene.reading.status], "Alarm off" * bool(alarms.off)]
     faults = ("Battery low" if part == "battery" else f"Fault: {part}" for part in scene.problems)

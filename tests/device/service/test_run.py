@@ -148,7 +148,9 @@ def test_the_demo_tells_its_story_and_ends(oxipi, monkeypatch, tmp_path):
     assert status == 0
     assert all(line.startswith("[simulated]") for line in lines)
     assert re.search(r"http://127\.0\.0\.1:\d+/", said)
-    story = "no_finger.*SpO2  97.*ok.*ALARM: SpO2 LOW.*audio paused.*motion.*NO FINGER"
+    story = (
+        "no finger.*SpO2  97.*Within the limits.*ALARM: SpO2 LOW.*audio paused.*motion.*NO FINGER"
+    )
     assert re.search(story, " ".join(lines))
     assert "ALARM" not in " ".join(lines[:23] + lines[50:66])
     [report] = tmp_path.glob("*/report.html")

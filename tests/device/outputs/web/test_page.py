@@ -351,7 +351,7 @@ def test_standby_is_asked_for_twice_and_the_page_says_why_no_alarm_can_sound(ser
     assert device.controls == [Standby("web")]
 
     device.play(mode={"watching": False, "quiet": True, "limits": {"pulse_low": None}})
-    said = "Not armed · Quiet mode: only recording · Alarm off: pulse low"
+    said = "Alarms off: waiting for a finger · Quiet mode: only recording · Alarm off: pulse low"
     expect(page.locator("#cautions")).to_have_text(said)
 
 
