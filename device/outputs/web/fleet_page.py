@@ -53,7 +53,6 @@ class FleetPage:
         return as_json(self._content | timing | {"has_controls": self._guard.has_controls})
 
     async def _removal(self, request: web.Request) -> web.Response:
-        self._guard.check_control(request)
         removal = await read_body(request, _Removal)
         self._remove(removal.id)
         return web.Response(status=202)

@@ -15,7 +15,6 @@ from device.field.history.walk import RECOVERY_S, REST_S, WALK_S
 from device.field.night.catalog import find_session
 from device.field.night.marks import clean_note
 from device.monitor.update import Update
-from device.outputs.web.guard import Guard
 from device.outputs.web.nights.routes import Nights
 from device.outputs.web.site import as_json, read_body
 from device.store import sessions
@@ -45,8 +44,8 @@ class _Change(msgspec.Struct, forbid_unknown_fields=True):
 class History:
     """It shares the thread and the child processes of `nights`."""
 
-    def __init__(self, data_dir: Path, guard: Guard, nights: Nights) -> None:
-        self._archive, self._guard, self._nights = Archive(data_dir), guard, nights
+    def __init__(self, data_dir: Path, nights: Nights) -> None:
+        self._archive, self._nights = Archive(data_dir), nights
         self._latest: Update | None = None
         self._walk: dict[str, int] | None = None
 
@@ -63,7 +62,6 @@ class History:
         self._latest = update
 
     async def _change(self, request: web.Request) -> web.Response:
-        self._guard.check_control(request)
         body = await read_body(request, _Change)
         session = await self._nights.change(self._carry_out, request.match_info["action"], body)
         return as_json({"id": session and f"s{session}"})
@@ -102,7 +100,6 @@ class History:
         return as_json(self._walk or {})
 
     async def _step_walk(self, request: web.Request) -> web.Response:
-        self._guard.check_control(request)
         step, update = request.match_info["step"], self._latest
         if update:
             self._walk = await self._nights.change(self._walked, step, update)
@@ -135,7 +132,6 @@ class History:
 
     async def _import(self, request: web.Request) -> web.Response:
         """The file waits beside the store, since a Pi may keep its temporary folder in memory."""
-        self._guard.check_control(request)
         name = Path(clean_note(request.query.get("name", ""))).name[-100:].lstrip(".") or "file"
         person = find_name(request.query.get("person", ""))
         too_large = BadInput(f"{name}: it is over the limit of {MAX_UPLOAD_MB} MB for an upload.")

@@ -44,7 +44,7 @@ class WebOutput:
         self._nights = Nights(data_dir, guard) if data_dir else None
         self._routes = Routes(run, guard, submit, self._nights, data_dir, now_s)
         self._studies = data_dir and self._nights and Studies(data_dir, guard, self._nights)
-        self._history = data_dir and self._nights and History(data_dir, guard, self._nights)
+        self._history = data_dir and self._nights and History(data_dir, self._nights)
         more = [route for part in (self._studies, self._history) if part for route in part.routes()]
         more += portable_routes(portable, guard) if portable else []
         self._server = Server(self._routes.application(more), listener)

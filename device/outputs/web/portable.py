@@ -24,7 +24,6 @@ def portable_routes(portable: Portable, guard: Guard) -> list[web.RouteDef]:
         return as_json({"battery_percent": portable.percent, "wrong_time_s": offer and now_s})
 
     async def set_time(request: web.Request) -> web.Response:
-        guard.check_control(request)
         await asyncio.to_thread(portable.set_time, await read_body(request, float))
         return web.Response(status=202)
 

@@ -126,24 +126,19 @@ class Routes:
         return self._feed.latest
 
     async def _standby(self, request: web.Request) -> web.Response:
-        self._guard.check_control(request)
         return self._accept(Standby("web"))
 
     async def _pause(self, request: web.Request) -> web.Response:
-        self._guard.check_control(request)
         seen_seq = whole(request, "seq") if "seq" in request.query else None
         return self._accept(PauseAudio("web", seen_seq))
 
     async def _limits(self, request: web.Request) -> web.Response:
-        self._guard.check_control(request)
         return self._accept(SetLimits("web", await read_body(request, dict[str, float | None])))
 
     async def _note(self, request: web.Request) -> web.Response:
-        self._guard.check_control(request)
         return self._accept(Note("web", clean_note((await read_body(request, _NoteBody)).text)))
 
     async def _choose(self, request: web.Request) -> web.Response:
-        self._guard.check_control(request)
         name = (await read_body(request, _NameBody)).name
         if request.match_info["what"] == "person":
             return self._accept(SetPerson("web", name))

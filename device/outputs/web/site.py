@@ -81,9 +81,11 @@ class Site:
         if not self._guard.may_see(request) and request.path not in _OPEN_TO_ALL:
             raise self._unauthorized(request)
         try:
-            if request.method == "POST" and "once" in request.query:
+            if _is_control(request):
                 self._guard.check_control(request)
-                return await self._commands.carry_out(request, handler, whole(request, "by_ms"))
+                if "once" in request.query:
+                    by_ms = whole(request, "by_ms")
+                    return await self._commands.carry_out(request, handler, by_ms)
             return await handler(request)
         except BadInput as error:
             raise web.HTTPBadRequest(text=str(error)) from None
@@ -177,6 +179,12 @@ def as_json(value: Any) -> web.Response:
 
 def _is_page(request: web.Request) -> bool:
     return request.path == "/" or (request.path.endswith(".html") and request.path.count("/") == 1)
+
+
+def _is_control(request: web.Request) -> bool:
+    """Every route that does more than show, so that a new one cannot go unguarded."""
+    is_route = request.match_info.http_exception is None
+    return is_route and request.method not in ("GET", "HEAD") and request.path != _SIGN_OUT
 
 
 def _tones() -> bytes:

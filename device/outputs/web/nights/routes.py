@@ -96,7 +96,6 @@ class Nights:
         return as_json(await self.read(self._reader.stretch, request.match_info["id"], *span))
 
     async def _note(self, request: web.Request) -> web.Response:
-        self._guard.check_control(request)
         body = await read_body(request, _NoteBody)
         note = request.match_info["id"], body.at_s, clean_note(body.text)
         await self.change(self._reader.add_note, *note)

@@ -93,7 +93,10 @@ def test_from_the_first_volunteer_to_the_archive(serve, visit, tmp_path):
 
 
 @pytest.mark.parametrize("token", [None, TOKEN])
-@pytest.mark.parametrize("path", ["study", "study/reference", "device/time"])
+@pytest.mark.parametrize(
+    "path",
+    ["study", "study/reference", "device/time", "person", "walk/start", "history/import"],
+)
 def test_every_change_needs_the_token(token, path, serve, tmp_path):
     portable = Portable(PortableSettings(), print, WallClock())
     device = serve(token=token, data_dir=tmp_path, portable=portable)
