@@ -39,7 +39,7 @@ from drivers.wall_clock import WallClock
 
 if TYPE_CHECKING:  # they load the display's libraries, which a run without one does not need
     from device.outputs.feed import Feed
-    from device.outputs.panel.display import Glass
+    from device.outputs.panel.display import Display
     from device.outputs.panel.output import Panel
 
 log = logging.getLogger(__name__)
@@ -127,11 +127,11 @@ class Session:
             on_hang_up = None if self._keep_going else self._stop.set
             self.open("stdout", lambda: LinesOutput(line, on_hang_up, live, flat_out))
 
-    def new_panel(self, gpio: Gpio | None = None, glass: "Glass | None" = None) -> "Panel":
+    def new_panel(self, gpio: Gpio | None = None, display: "Display | None" = None) -> "Panel":
         from device.outputs.panel.output import Panel
 
         portable = self.portable if self.run.source == "sensor" else None
-        panel = Panel(self._config, self.new_feed(), self.monitor.submit, gpio, glass, portable)
+        panel = Panel(self._config, self.new_feed(), self.monitor.submit, gpio, display, portable)
         panel.start()
         return panel
 

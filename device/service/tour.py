@@ -41,7 +41,7 @@ _PRESS_SHOWN_S = 2
 
 
 class _Pane:
-    """Stands in for the OLED's glass."""
+    """Stands in for the OLED."""
 
     frame: Image.Image | None = None
 

@@ -1,13 +1,14 @@
 // A field study, run from a phone. The device keeps everything, so a reload loses nothing.
 
 import { download, send, toast } from "./command.js";
+import { onSubmit } from "./forms.js";
 import "./frame.js";
 import { byId, duration, element, request, setText, showProblems } from "./page.js";
 
 // The Monk Skin Tone Scale, by Ellis Monk and Google, CC BY 4.0.
 const TONES = ["f6ede4", "f3e7db", "f7ead0", "eadaba", "d7bd96", "a07e56", "825c43", "604134", "3a312a", "292420"];
 const SOURCES = { live: "reference over Bluetooth", typed: "reference typed in", file: "reference from a file", "": "no reference yet" };
-const [STALE_S, STEADY_S, STEADY_POINTS, PATIENT_MS] = [3, 10, 2, 120_000];
+const [STALE_S, STEADY_S, STEADY_POINTS, SLOW_MS] = [3, 10, 2, 120_000];
 const [start, pair, create, exclude] = ["start", "pair", "create", "exclude"].map(byId);
 
 let study = null;
@@ -18,7 +19,7 @@ let visitNumber = 0; // of the one being excluded, or given a file
 
 async function load(name = decodeURIComponent(location.hash.slice(1))) {
   try {
-    show(await request(`page/study?${new URLSearchParams({ name })}`, { timeoutMs: PATIENT_MS }));
+    show(await request(`page/study?${new URLSearchParams({ name })}`, { timeoutMs: SLOW_MS }));
   } catch (error) {
     setText(byId("hint"), error.message);
   }
@@ -160,9 +161,6 @@ async function follow() {
   }
 }
 
-function onSubmit(form, act) {
-  form.addEventListener("submit", (event) => (event.preventDefault(), act(form.querySelector(".primary"))));
-}
 
 onSubmit(create, async (pressed) => {
   const [probes, groups] = [create.probes, create.groups].map((field) => field.value.split(","));
@@ -203,7 +201,7 @@ start.code.onchange = () => {
 byId("file").onchange = async ({ target }) => {
   const query = new URLSearchParams({ name: study.name, visit: visitNumber, file: target.files[0].name });
   toast("Reading the file…");
-  await request(`page/study/reference?${query}`, { body: target.files[0], timeoutMs: PATIENT_MS }).then(
+  await request(`page/study/reference?${query}`, { body: target.files[0], timeoutMs: SLOW_MS }).then(
     () => (toast("The reference is added."), load()),
     (error) => toast(error.message),
   );

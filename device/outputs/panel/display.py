@@ -18,7 +18,7 @@ FRAME_S = 0.2
 _NO_OPERATION = 0xE3
 
 
-class Glass(Protocol):
+class Display(Protocol):
     """Something that shows frames."""
 
     def show(self, frame: Image.Image) -> None: ...
@@ -115,14 +115,14 @@ class Oled:
 
 
 class Painter:
-    """Draws the current scene on the glass at a steady rate."""
+    """Draws the current scene on the display at a steady rate."""
 
-    def __init__(self, glass: Glass, scene: Callable[[], Scene], clock: Clock) -> None:
-        self._glass, self._scene, self._clock = glass, scene, clock
+    def __init__(self, display: Display, scene: Callable[[], Scene], clock: Clock) -> None:
+        self._display, self._scene, self._clock = display, scene, clock
 
     def step(self) -> float:
-        self._glass.show(render(self._scene()))
+        self._display.show(render(self._scene()))
         return FRAME_S - self._clock.now_s() % FRAME_S
 
     def close(self) -> None:
-        self._glass.close()
+        self._display.close()

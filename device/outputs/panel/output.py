@@ -10,7 +10,7 @@ from device.monitor.portable import Portable
 from device.monitor.update import Update
 from device.monitor.worker import Worker
 from device.outputs.feed import Feed
-from device.outputs.panel.display import Glass, Oled, Painter
+from device.outputs.panel.display import Display, Oled, Painter
 from device.outputs.panel.menu import Keypad, Menu, offers_standby
 from device.outputs.panel.sounder import Sounder
 from drivers import hotspot
@@ -37,7 +37,7 @@ class Panel:
         feed: Feed,
         submit: Submit,
         gpio: Gpio | None = None,
-        glass: Glass | None = None,
+        display: Display | None = None,
         portable: Portable | None = None,
     ) -> None:
         self.menu = Menu(feed, submit, portable)
@@ -49,8 +49,8 @@ class Panel:
         if config.button.enabled:
             parts["button"] = Keypad(config.button.pin, pins, feed, self.menu)
         if config.display.kind != "none":
-            glass = glass or Oled(config.display, pins, self._is_resting)
-            parts["display"] = Painter(glass, self.scene, feed.clock)
+            display = display or Oled(config.display, pins, self._is_resting)
+            parts["display"] = Painter(display, self.scene, feed.clock)
         self.workers = [
             Worker(name, "panel", part.step, part.close, feed.clock) for name, part in parts.items()
         ]

@@ -25,7 +25,7 @@ def alarm_view(*priorities, paused_s=0, name="spo2_low"):
     return AlarmView(active, paused_s, PRESETS["adult"])
 
 
-class DummyGlass:
+class DummyDisplay:
     def __init__(self):
         self.device = dummy(mode="1")
         self.show = self.device.display
@@ -35,13 +35,13 @@ class DummyGlass:
 
 
 class Rig:
-    def __init__(self, failure="", glass=None, device=None, **tables):
+    def __init__(self, failure="", stand_in=None, device=None, **tables):
         self.clock = VirtualClock()
         self.gpio = MockGpio(self.clock, failure)
         self.controls = []
         config = load_config(None, {"display": {"kind": "none"}} | tables)
         feed = Feed(RUN, self.clock)
-        self.panel = Panel(config, feed, self.controls.append, self.gpio, glass, device)
+        self.panel = Panel(config, feed, self.controls.append, self.gpio, stand_in, device)
         self.reading, self.alarms = lambda t: WELL, alarm_view()
         self._t = 0
         self._work = [self.second, *(worker.tick for worker in self.panel.workers)]

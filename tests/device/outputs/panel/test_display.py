@@ -11,7 +11,7 @@ import pytest
 from device.config.panel import BuzzerSettings, DisplaySettings
 from device.outputs.panel.checks import check_buzzer, check_display
 from drivers.errors import DriverError
-from tests.device.outputs.panel.rig import DummyGlass, Rig
+from tests.device.outputs.panel.rig import DummyDisplay, Rig
 from ui.oled.screens import draw, render
 
 DISPLAY_ON, DISPLAY_OFF = 0xAF, 0xAE
@@ -89,8 +89,8 @@ def test_a_display_that_is_missing_or_pulled_out_is_reported_and_taken_up_again(
 
 def test_a_display_that_hangs_holds_up_neither_the_readings_nor_the_buzzer():
     entered, released, sounded = threading.Event(), threading.Event(), threading.Event()
-    glass = SimpleNamespace(show=lambda _: (entered.set(), released.wait()), close=lambda: None)
-    rig = Rig(glass=glass, display={"kind": "ssd1306"}, buzzer={"kind": "active"})
+    stand_in = SimpleNamespace(show=lambda _: (entered.set(), released.wait()), close=lambda: None)
+    rig = Rig(stand_in=stand_in, display={"kind": "ssd1306"}, buzzer={"kind": "active"})
     rig.gpio.watch(12, lambda *_: sounded.set())
     rig.panel.start()
     assert entered.wait(30)
@@ -103,13 +103,15 @@ def test_a_display_that_hangs_holds_up_neither_the_readings_nor_the_buzzer():
 
 
 def test_the_status_screen_names_node_and_broker():
-    glass = DummyGlass()
-    rig = Rig(glass=glass, display={"kind": "sh1106"}, mqtt={"url": "mqtt://me@127.0.0.1:1884"})
+    stand_in = DummyDisplay()
+    rig = Rig(
+        stand_in=stand_in, display={"kind": "sh1106"}, mqtt={"url": "mqtt://me@127.0.0.1:1884"}
+    )
     rig.wait(0.1)
     rig.press()
     rig.press()
     assert {"bedroom", "IP", "127.0.0.1"} <= {text for text, _ in draw(rig.panel.scene()).texts}
-    assert glass.device.image.tobytes() == render(rig.panel.scene()).tobytes()
+    assert stand_in.device.image.tobytes() == render(rig.panel.scene()).tobytes()
 
 
 def test_the_self_test_gives_the_cure(wires, monkeypatch):

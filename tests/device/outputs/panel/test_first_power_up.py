@@ -8,7 +8,7 @@ from device.monitor.loop import Monitor
 from device.sources.replay import Replay
 from drivers.mock.buses import os_error
 from dsp import Settings
-from tests.device.outputs.panel.rig import RUN, DummyGlass, Rig, alarm_view
+from tests.device.outputs.panel.rig import RUN, DummyDisplay, Rig, alarm_view
 from tests.drivers import rigs
 from ui.alarm_view import Priority
 from ui.oled.screens import draw
@@ -48,7 +48,7 @@ def test_the_status_screen_needs_no_netlink(monkeypatch):
         raise os_error(errno.EAFNOSUPPORT)
 
     monkeypatch.setattr(socket, "if_nameindex", forbidden)
-    rig = Rig(glass=DummyGlass(), display={"kind": "ssd1306"})
+    rig = Rig(stand_in=DummyDisplay(), display={"kind": "ssd1306"})
     rig.wait(2)
     rig.press()
     rig.press()
