@@ -40,7 +40,7 @@ def visit(browser, url, height):
 def watch(browser):
     with closing(FleetPage(WebSettings("0", TOKEN), print, now_s=lambda: 0.0)) as fleet:
         fleet.show(Overview(NODES), {})
-        page = visit(browser, fleet.url, 320)
+        page = visit(browser, fleet.url, 414)
         page.wait_for_selector("text=guest-room")
         page.click("#sound-toggle")
         page.wait_for_selector("#sound.on")

@@ -15,7 +15,7 @@ from PIL import Image
 
 from device.config.alarms import AlarmSettings
 from device.config.web import WebSettings
-from device.monitor.controls import Note
+from device.monitor.controls import Note, SetPerson
 from device.monitor.pipeline import Pipeline
 from device.monitor.update import Run, Update
 from device.outputs.web.output import WebOutput
@@ -33,6 +33,7 @@ SCENARIO = Scenario(
     resp_bpm=((200, 13), (230, 18), (290, 14), (600, 14), (650, 18)),
     finger_in=between(310, 330, 0, 1),
 )
+PERSON = "Ann"
 NOTES = {335: "Probe moved to the left hand"}
 FRAME = """<!doctype html>
 <body style="margin: 0; padding: 24px; display: flex; gap: 24px; width: max-content">
@@ -43,9 +44,11 @@ FRAME = """<!doctype html>
 def play(output, run, duration_s):
     red, ir = record(SCENARIO, duration_s, RATE_HZ)
     pipeline = Pipeline(Settings(), AlarmSettings())
+    pipeline.apply(SetPerson("web", PERSON))
     for reading, alarms in pipeline.push(Block(0.0, RATE_HZ, np.round(ir), np.round(red))):
         notes = (Note("web", NOTES[reading.t]),) if reading.t in NOTES else ()
-        output.send(Update(run, START + timedelta(seconds=reading.t), reading, alarms, notes), ())
+        time = START + timedelta(seconds=reading.t)
+        output.send(Update(run, time, reading, alarms, notes, people=("", PERSON)), ())
 
 
 def photograph(browser, size, duration_s):
