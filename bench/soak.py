@@ -18,7 +18,7 @@ import msgspec
 import numpy as np
 import psutil
 
-from bench.soak_finger import HOUR_S, LIMITS, make_mock, score
+from bench.soak_finger import HOUR_S, LAST_FINGER_OUT, LIMITS, make_mock, score
 from bench.soak_hub import END_TOPIC, NODE, Hub
 from device.config import Config
 from device.config.alarms import AlarmSettings
@@ -27,24 +27,30 @@ from device.config.push import PushSettings
 from device.config.sensor import SensorSettings
 from device.config.setup import Setup
 from device.config.store import StoreSettings
+from device.monitor.controls import SetPerson, Submit
 from device.monitor.loop import Monitor
 from device.monitor.update import Run, Update
 from device.outputs.mqtt.output import MqttOutput
 from device.outputs.push.output import PushOutput
 from device.service.memory import Memory
+from device.sources.bluetooth import open_reference
 from device.sources.child import Job
-from device.sources.rig import Mock
+from device.sources.movement import Movement
+from device.sources.rig import EmulatedPi, Mock
 from device.sources.sensor import FlatOut
 from device.store import database
 from device.store.archive import Archive
 from device.store.output import StoreOutput
 from drivers.block import Block
+from drivers.clock import VirtualClock
 from drivers.sensors.acquisition import end_s
 from dsp import Settings
 from tests.device.outputs.push.services import PushService
 
 DAYS = 7
 RUNS = Run(NODE, "0123456789abcdef", "mock"), Run(NODE, "fedcba9876543210", "mock")
+SENSOR = SensorSettings(kind="max30102", accelerometer="mpu6050", reference="bluetooth")
+PEOPLE = ("First", "Second")  # they take turns, when the finger is out at the end of a day
 RESTART_DAYS = 3 + 7 / 24  # while the broker is away, so the second run has the first's to deliver
 OXIPI = Path(sys.executable).with_name("oxipi")
 # Raw samples fill this on the first day, and readings alone on the third.
@@ -83,12 +89,14 @@ class Director:
 
     name, problem = "soak", ""
     GAUGES = ("memory MB", "store MB", "open files", "threads", "drift s", "CPU s", "pushes")
+    submit: Submit
 
     def __init__(self, hub: Hub, phone: PushService, data_dir: Path, day_s: int) -> None:
         self._hub, self._data_dir, self._day_s, self._t = hub, data_dir, day_s, 0
         self._outages = {round(share * day_s): action for share, action in OUTAGES.items()}
         self._phone, self._process = phone, psutil.Process()
         self.nights: list[list[dict]] = []  # as listed at the end of each day
+        self.referenced_s = self.with_axes_s = 0
         # Filled at once, so that the measurement does not itself grow.
         self.gauges = np.full((DAYS * day_s // SAMPLE_S, len(self.GAUGES)), np.nan)
 
@@ -99,6 +107,10 @@ class Director:
         self._t = t = starts_s(self._day_s)[update.run.recording] + update.seq
         if action := self._outages.get(t % self._day_s):
             getattr(self._hub, action)()
+        self.referenced_s += update.reference.spo2 is not None
+        self.with_axes_s += any(block.axes is not None for block in blocks)
+        if t == 1 or t % self._day_s == self._day_s - HOUR_S + LAST_FINGER_OUT[1] - 60:
+            self.submit(SetPerson("web", PEOPLE[(t // self._day_s + (t > 1)) % 2]))
         if t % self._day_s == 0:
             listed = subprocess.check_output(
                 [OXIPI, "nights", "--json", "--data-dir", self._data_dir]
@@ -136,10 +148,14 @@ def soak(mock: Mock, hub: Hub, settings: StoreSettings, day_s: int) -> Director:
     with closing(PushService()) as phone:
         director = Director(hub, phone, folder, day_s)
         for run, from_s, to_s in zip(RUNS, starts, [*starts[1:], DAYS * day_s], strict=True):
-            monitor = Monitor(run, Settings(), alarms, now=director.now)
-            job = Job(SensorSettings(kind="max30102"), False, mock, None, from_s)
+            reference = open_reference(SENSOR, mock)
+            monitor = Monitor(run, Settings(), alarms, director.now, (), reference.next_second)
+            director.submit = monitor.submit
+            light = FlatOut(Job(SENSOR, False, mock, None, from_s))
+            board = EmulatedPi(SENSOR, mock, VirtualClock(from_s)).board
             with (
-                closing(FlatOut(job)) as source,
+                closing(reference),
+                closing(Movement(light, SENSOR, board)) as source,
                 closing(Memory(folder.with_name("state.json"), alarms.limits)) as memory,
                 closing(StoreOutput(settings, run, setup, blocking=True)) as store,
                 closing(MqttOutput(link, run, store, monitor.submit, blocking=True)) as mqtt,
@@ -208,6 +224,8 @@ def check_nights(nights: list[list[dict]]) -> dict[str, bool]:
     ended = [[night for night in day if not night["ongoing"]][-1] for day in nights]
     return {
         "each day ends a new night": len({night["id"] for night in ended}) == DAYS,
+        "each is its own person's": [night["person"] for night in ended]
+        == [PEOPLE[day % 2] for day in range(DAYS)],
         "one night runs through the restart": len(ended[int(RESTART_DAYS)]["recordings"]) == 2,
     }
 
@@ -243,6 +261,11 @@ def main() -> None:
 
     delivery = "readings: " + ", ".join(f"{count} {how}" for how, count in counts.items())
     checks[delivery] = counts["history"] > 0 and not (counts["missing"] or counts["altered"])
+    shares = [
+        100 * count / (DAYS * day_s) for count in (director.referenced_s, director.with_axes_s)
+    ]
+    text = "the reference reads in {:.1f} % of seconds, and the accelerometer in {:.1f} %"
+    checks[text.format(*shares)] = min(shares) > 30
     # The finger keeps the clock's time, from which the count of readings drifts a little.
     seconds = np.arange(1, DAYS * day_s + 1).reshape(DAYS, -1)
     clock_s = seconds + np.repeat(gauges["drift s"], SAMPLE_S, axis=1)
