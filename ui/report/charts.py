@@ -172,7 +172,7 @@ def _movement(axes: Axes, night: Readings, first: int, end: int, share: float) -
     )
 
 
-def _alone(values: Signal) -> Signal:
+def _alone(values: Signal) -> NDArray[np.bool_]:
     """Values with a gap on both sides, which a line would not show."""
     missing = np.pad(np.isnan(values), 1, constant_values=True)
     return np.asarray(missing[:-2] & missing[2:])
