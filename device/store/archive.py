@@ -228,7 +228,8 @@ class Archive:
     def number(self, db: sqlite3.Connection, recording: str) -> int:
         if recording == LATEST and (newest := _newest(db)):
             return newest
-        if exact := database.scalar(db, "SELECT number FROM recordings WHERE id = ?", recording):
+        by_id = "SELECT number FROM recordings WHERE id = ?"
+        if recording.isascii() and (exact := database.scalar(db, by_id, recording)):
             return exact
         numbers = dict(db.execute("SELECT id, number FROM recordings"))
         if recording not in numbers and len(recording) >= MIN_PREFIX:

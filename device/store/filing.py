@@ -5,10 +5,12 @@ one night. Each second is filed once, so what people change afterwards stays as 
 """
 
 import json
+import logging
 import math
 import sqlite3
 import time
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import pairwise
@@ -16,10 +18,12 @@ from pathlib import Path
 
 from device.store import sessions
 from device.store.archive import Archive
-from device.store.database import scalar, transaction
+from device.store.database import primary_code, scalar, transaction
 from device.store.running import running_recordings
 from device.store.sessions import IMPORT, Session, Span
 from device.store.wearings import CHECK_S, OUT_S, SWAP_S, wearings
+
+log = logging.getLogger(__name__)
 
 # A Pi without a battery starts again from the time that it last saved, which it does each hour.
 _CLOCK_BEHIND_S = 3600
@@ -48,7 +52,7 @@ def file_readings(archive: Archive, within_s: float = math.inf) -> None:
     if not archive.exists():
         return
     deadline = time.monotonic() + within_s
-    with archive.open() as db:
+    with archive.open() as db, _unless_full():
         # What a power cut takes back is filed again.
         db.execute("PRAGMA synchronous = NORMAL")
         # Asked first, so that a run which ends meanwhile is not cut short.
@@ -69,6 +73,17 @@ def file_readings(archive: Archive, within_s: float = math.inf) -> None:
             if name not in running:
                 with transaction(db):
                     sessions.move_end(db, session, head)
+
+
+@contextmanager
+def _unless_full() -> Iterator[None]:
+    """A full disk must not keep anyone from what is filed already."""
+    try:
+        yield
+    except sqlite3.OperationalError as error:
+        if primary_code(error) != sqlite3.SQLITE_FULL:
+            raise
+        log.warning("the disk is full, so the newest sessions are not listed; free some space")
 
 
 def chosen_now(db: sqlite3.Connection, data_dir: Path) -> set[str | None]:

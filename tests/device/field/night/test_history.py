@@ -19,7 +19,7 @@ from device.config.store import StoreSettings
 from device.errors import BadInput
 from device.field.history.listing import settle
 from device.monitor.controls import Note
-from device.store import sessions
+from device.store import database, sessions
 from device.store.archive import Archive
 from device.store.filing import file_readings
 from device.store.output import StoreOutput
@@ -278,6 +278,21 @@ def test_the_size_cap_leaves_checks_and_the_figures_of_nights(listed):
     check, night = listed(person="Ann")
     assert (check["spo2"], check["notes"][0]["text"], night["mean_spo2"]) == (87, "dizzy", 93)
     assert listed("usable_s")[-1] == (6 * HOUR,)
+
+
+def test_a_full_disk_leaves_the_rest_to_be_listed_later(listed, monkeypatch, caplog):
+    fill("store", "aaaa", 0, *[(96, 10), (None, 1200)] * 100)
+    connect = database.connect
+
+    def full(path):
+        db = connect(path)
+        db.execute("PRAGMA max_page_count = 1")  # which is raised to the pages that it has
+        return db
+
+    with monkeypatch.context() as patched:
+        patched.setattr(database, "connect", full)
+        assert 0 < len(listed()) < 100
+    assert ("disk is full" in caplog.text, len(listed())) == (True, 100)
 
 
 def test_salvage_brings_back_people_and_what_they_changed(oxipi, listed):

@@ -68,7 +68,7 @@ def test_every_payload_fits_the_schema(broker, listen, node, tmp_path):
                 stated = (
                     SCHEMA["$defs"][name]["properties"] | SCHEMA["$defs"]["envelope"]["properties"]
                 )
-                assert set(payload) == set(stated) - {"device"}  # only for another oximeter
+                assert set(payload) == set(stated) - {"device", "person"}  # which are optional
     assert [state["problems"] for state in heard.json("state")] == [
         {"store": "cannot write /?"},
         {},
