@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 
 from device.config.alarms import PRESETS
 from device.field.night.load import Request
-from device.field.report import write_report
+from device.field.report import Target, write_report
 from device.files import ReadOptions
 from device.monitor.controls import Note, PauseAudio, SetLimits, Standby
 from device.monitor.update import Reference
@@ -305,7 +305,7 @@ def test_a_command_that_the_page_gave_up_is_not_carried_out_later(serve, visit):
 
 def test_names_and_notes_stay_text_live_in_the_past_and_in_the_report(serve, visit, tmp_path):
     run, note = replace(RUN, node=MARKUP), Note("web", MARKUP)
-    updates = (second(t, run, controls=[note] * (t == 9), spo2=96.0) for t in range(1, 61))
+    updates = (second(t, run, controls=[note] * (t == 9), spo2=96.0) for t in range(1, 601))
     store(tmp_path, updates, run)
     device = serve(run=run, data_dir=tmp_path)
     device.play(controls=[note], problems={"mqtt": MARKUP})
@@ -315,13 +315,14 @@ def test_names_and_notes_stay_text_live_in_the_past_and_in_the_report(serve, vis
         expect(page.locator(holder)).to_contain_text(MARKUP)
     page.click("#to-nights")
     page.click("#list a")
-    for holder in ("#node", "#when", "#log"):
+    expect(page.locator("#notes input")).to_have_value(MARKUP)
+    for holder in ("#node", "#when", "#one-hint"):
         expect(page.locator(holder)).to_contain_text(MARKUP)
     expect(page.locator("#figures")).to_contain_text("Mean SpO₂96.0 %")
     wait_for_colour(page, "#stretch", SPO2_BLUE)
 
     request = Request(ReadOptions(), data_dir=tmp_path)
-    write_report(["latest"], request, [tmp_path / "night.html"], by_default=False)
+    write_report(["latest"], request, Target([tmp_path / "night.html"], by_default=False))
     report = visit((tmp_path / "night.html").as_uri())
     expect(report.get_by_text(MARKUP)).to_have_count(2)
     assert report.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
