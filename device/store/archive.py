@@ -228,8 +228,8 @@ class Archive:
     def number(self, db: sqlite3.Connection, recording: str) -> int:
         if recording == LATEST and (newest := _newest(db)):
             return newest
-        by_id = "SELECT number FROM recordings WHERE id = ?"
-        if recording.isascii() and (exact := database.scalar(db, by_id, recording)):
+        # SQLite cannot be given an argument's undecodable bytes.
+        if recording.isascii() and (exact := database.recording_number(db, recording)):
             return exact
         numbers = dict(db.execute("SELECT id, number FROM recordings"))
         if recording not in numbers and len(recording) >= MIN_PREFIX:

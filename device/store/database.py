@@ -208,6 +208,11 @@ def transaction(db: sqlite3.Connection) -> Iterator[None]:
         yield
 
 
+def recording_number(db: sqlite3.Connection, recording: str) -> int:
+    """0 if none has this id."""
+    return scalar(db, "SELECT number FROM recordings WHERE id = ?", recording)
+
+
 def scalar(db: sqlite3.Connection, query: str, *values: object) -> int:
     """The one whole number that a query gives, or 0 for none."""
     row = db.execute(query, values).fetchone()

@@ -18,7 +18,7 @@ from pathlib import Path
 
 from device.store import sessions
 from device.store.archive import Archive
-from device.store.database import primary_code, scalar, transaction
+from device.store.database import primary_code, recording_number, scalar, transaction
 from device.store.running import running_recordings
 from device.store.sessions import IMPORT, Session, Span
 from device.store.wearings import CHECK_S, OUT_S, SWAP_S, wearings
@@ -88,9 +88,8 @@ def _unless_full() -> Iterator[None]:
 
 def chosen_now(db: sqlite3.Connection, data_dir: Path) -> set[str | None]:
     """The people whom the running monitors are measuring."""
-    number = "SELECT number FROM recordings WHERE id = ?"
     running = running_recordings(data_dir)
-    return {_chosen(db, scalar(db, number, name), _EVER, "person") for name in running}
+    return {_chosen(db, recording_number(db, name), _EVER, "person") for name in running}
 
 
 def gather(db: sqlite3.Connection, session: int) -> int:

@@ -225,7 +225,7 @@ def _copy_labels(
 
 def _number_for(db: sqlite3.Connection, recording: Salvaged) -> int:
     """A recording that ran on into the new store keeps its place. Any other is older than all."""
-    if number := database.scalar(db, "SELECT number FROM recordings WHERE id = ?", recording.id):
+    if number := database.recording_number(db, recording.id):
         return number
     number = min(database.scalar(db, "SELECT min(number) FROM recordings"), 0) - 1
     node = _UNKNOWN_NODE if recording.node is None else recording.node  # an import's is empty

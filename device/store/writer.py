@@ -191,9 +191,7 @@ class Writer:
 
     def _recording_number(self) -> int:
         run = self._run
-        if number := database.scalar(
-            self._db, "SELECT number FROM recordings WHERE id = ?", run.recording
-        ):
+        if number := database.recording_number(self._db, run.recording):
             return number
         added = self._db.execute(
             "INSERT INTO recordings (id, node, source, v, setup) VALUES (?, ?, ?, ?, ?)",

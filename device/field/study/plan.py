@@ -14,7 +14,7 @@ from msgspec import Struct
 from device.errors import BadInput
 from device.field.study.findings import CODE, RESERVED
 from device.store import sessions
-from device.store.database import scalar
+from device.store.database import recording_number
 from device.store.rows import Key
 from ui.agreement import ENOUGH_PEOPLE, MIN_PEOPLE
 from ui.report.words import printable
@@ -95,7 +95,8 @@ class Start(Command):
             raise BadInput("Give a code such as V01, and never a name.")
         if self.probe not in plan.probes or not 1 <= self.monk <= 10:
             raise BadInput("Choose a probe, and a skin tone from 1 to 10.")
-        for session, _ in sessions.spans_within(db, _number(db, now), now[1] + 1, now[1] + 1):
+        number = recording_number(db, now[0])
+        for session, _ in sessions.spans_within(db, number, now[1] + 1, now[1] + 1):
             if sessions.get(db, session).kind in ("study", "walk"):
                 raise BadInput("Another visit or a walk is being recorded. Finish that first.")
         given = {group: self.groups.get(group, "").strip() for group in plan.groups}
@@ -215,10 +216,6 @@ def lacks(plan: Plan, references: list[str]) -> Iterator[str]:
     for (group, value), count in counts.items():
         if count < MIN_PEOPLE and group != "Monk scale":
             yield f"Volunteers with {group} {value}: at least {MIN_PEOPLE - count} more."
-
-
-def _number(db: sqlite3.Connection, now: Key) -> int:
-    return scalar(db, "SELECT number FROM recordings WHERE id = ?", now[0])
 
 
 def _line(text: str, what: str, longest: int = _LONGEST_NAME) -> str:
