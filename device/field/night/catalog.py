@@ -165,18 +165,24 @@ class Catalog:
     def _chains(self) -> list[list[tuple[Session, Span]]]:
         found: list[list[tuple[Session, Span]]] = []
         latest: dict[tuple[str, str, str], list[tuple[Session, Span]]] = {}
-        for session in self._all:
-            for span in session.spans:
-                whose = session.person, session.node, session.source
-                chain = latest.get(whose)
-                if not (
-                    chain
-                    and -1 < span.start_s - chain[-1][1].end_s < OUT_S
-                    and span.end_s - chain[0][1].start_s <= MAX_DAYS * _DAY_S
-                ):
-                    chain = latest[whose] = []
-                    found.append(chain)
-                chain.append((session, span))
+        # One night's spans may lie on both sides of a check, or of another person's night.
+        whole = {session.id: session for session in self._all}
+        pieces = [
+            replace(session, start_s=span.start_s, spans=[span])
+            for session in self._all
+            for span in session.spans
+        ]
+        for piece in _in_order(pieces):
+            span, whose = piece.spans[0], (piece.person, piece.node, piece.source)
+            chain = latest.get(whose)
+            if not (
+                chain
+                and -1 < span.start_s - chain[-1][1].end_s < OUT_S
+                and span.end_s - chain[0][1].start_s <= MAX_DAYS * _DAY_S
+            ):
+                chain = latest[whose] = []
+                found.append(chain)
+            chain.append((whole[piece.id], span))
         return found
 
     def find(self, name: str) -> Stored:
@@ -280,8 +286,8 @@ def _in_order(found: list[Session]) -> list[Session]:
     measured = (session for session in found if session.source not in (IMPORT, TYPED))
     for count, session in enumerate(sorted(measured, key=lambda each: each.spans[0][1:3])):
         newest_s[session.node] = max(newest_s[session.node], session.start_s)
-        places[session.id] = newest_s[session.node], count
-    return sorted(found, key=lambda session: places.get(session.id, (session.start_s, 0)))
+        places[id(session)] = newest_s[session.node], count
+    return sorted(found, key=lambda session: places.get(id(session), (session.start_s, 0)))
 
 
 def _of_date(nights: list[Stored], day: str) -> list[Stored]:

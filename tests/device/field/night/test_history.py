@@ -94,6 +94,12 @@ def test_what_is_a_check_a_night_and_a_nap_whenever_it_is_asked(
     assert listed("kind", "duration_s") == expected
 
 
+def test_wearings_are_listed_in_the_order_in_which_they_were_worn(oxipi):
+    fill("store", "aaaa", 0, (96, 700), (OUT, 2000), (96, 30), (OUT, 2000), (96, 800))
+    rows = [json.loads(line) for line in oxipi("nights", "--json").splitlines()]
+    assert [row["duration_s"] for row in rows] == [700, 30, 800]
+
+
 def test_a_night_in_two_parts_is_whole_everywhere_but_in_the_list_of_wearings(oxipi, listed):
     fill("store", "aaaa", 0, (96, 2 * HOUR), (OUT, HOUR), (85, HOUR), person="Ann")
     fill("store", "bbbb", 5 * HOUR, (99, HOUR), person="Bob")
