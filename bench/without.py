@@ -10,7 +10,7 @@ from unittest.mock import patch
 from device.cli import main as oxipi
 from dsp import oximeter
 from dsp.breathing import MODULATIONS, Breathing
-from dsp.pulse import estimator, features, ratio, saturation
+from dsp.pulse import estimator, features, ratio, saturation, sine
 
 
 def blanked(method):
@@ -31,15 +31,15 @@ def ratio_at_the_peak(_self, spectra, bpm):
     return abs(red / ir), 0.0, 1.0
 
 
-def ratio_by_regression(ir, red, _bpm):
-    return saturation.regression(ir, red)[1]
+def fits_by_regression(ir, red, bpm):
+    return sine.harmonics(ir, ir * sine.regression(ir, red)[1], bpm)
 
 
 # What stands in for each method.
 METHODS = {name: (estimator, "inputs_of", blanked(name)) for name in features.PER_RATE.methods}
 METHODS |= {
     "ratio-belief": (ratio.RatioTracker, "update", ratio_at_the_peak),
-    "sine-ratio": (saturation, "sine_ratio", ratio_by_regression),
+    "sine-ratio": (saturation, "harmonics", fits_by_regression),
 }
 METHODS |= {f"all-but-{x}": (oximeter, "Breathing", partial(Breathing, [x])) for x in MODULATIONS}
 

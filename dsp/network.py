@@ -1,4 +1,4 @@
-"""What the two learned networks share: named features, and weights that know their features."""
+"""What the learned networks share: named features, and weights that know their features."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -49,6 +49,10 @@ class FeatureTable:
     def __len__(self) -> int:
         return len(self.labels)
 
+    def places(self, *names: str) -> list[int]:
+        """Of the inputs whose labels begin so."""
+        return [[label.startswith(name) for label in self.labels].index(True) for name in names]
+
     def inputs(self, values: Features, steps: int) -> Floats:
         """By step in time, input and rate. A value that lacks an axis is broadcast along it."""
         inputs, row = np.empty((steps, *self._shape), np.float32), 0
@@ -87,6 +91,13 @@ def _average(rows: Signal, mean: Signal, count: int, memory: float) -> None:
         for k in range(len(mean)):
             mean[k] += (rows[i, k] - mean[k]) / min(count + i + 1.0, memory)
             rows[i, k] = mean[k]
+
+
+def gated(xp: Any, state: Array, drive: Array) -> Array:
+    """A gated unit: the first half of the drive says how far to move toward the second."""
+    squashed = drive / xp.sqrt(1 + drive * drive)
+    gate, goal = squashed[: len(state)], squashed[len(state) :]
+    return state + (0.5 + 0.5 * gate) * (goal - state)
 
 
 def save_weights(path: Path, weights: Weights, labels: Sequence[str]) -> None:

@@ -12,6 +12,7 @@ from dsp.contact import Contact
 from dsp.events import EventDetector
 from dsp.network import Weights
 from dsp.pulse.beats import GOOD_LIKENESS
+from dsp.pulse.confidence import Confidence
 from dsp.pulse.estimator import Estimate, Estimator
 from dsp.pulse.explain import Explanation, explain
 from dsp.reading import RATE_HZ, Beat, Polarity, Reading, Signal, Status
@@ -55,6 +56,7 @@ class Oximeter:
         settings: Settings | None = None,
         *,
         pulse_weights: Weights | None = None,
+        spo2_weights: Weights | None = None,
         breathing_weights: Weights | None = None,
     ) -> None:
         """Training passes weights of its own, to score them in place of the shipped ones."""
@@ -66,9 +68,10 @@ class Oximeter:
         self._contact = Contact(self.settings.polarity)
         self._new_estimator = partial(Estimator, self.settings.averaging_s, pulse_weights)
         self._estimator = self._new_estimator()
+        self._confidence = Confidence(spo2_weights)
         self.breathing = Breathing(weights=breathing_weights)
         self._events = EventDetector(self._light, self.settings.irregular_breathing)
-        self._rows = 2  # of the last second: one more with red
+        self._colours = 1  # of the last second
         self._t = 0
         self._last_beat_s = 0.0
         self._latest = Estimate(Status.SEARCHING)
@@ -82,16 +85,20 @@ class Oximeter:
         gain_changed: bool = False,
         unusable: Status | None = None,
         rate_hz: float | None = None,
+        axes: ArrayLike | None = None,
     ) -> list[Reading]:
         """Take the next samples and give a reading for each second that they complete.
 
         `ir` is infrared, or the only channel. `lost` samples are missing before them, and
         `gain_changed` says that the first was taken at a new gain. `unusable` is the sensor's
         reason to distrust the block and its lost samples. `rate_hz` corrects the sample rate.
+        `axes` has an accelerometer's X, Y and Z in g for each sample, or NaN where it has none.
         """
         ir, red = np.asarray(ir), None if red is None else np.asarray(red)
         if ir.ndim != 1 or (red is not None and red.shape != ir.shape):
             raise ValueError("infrared and red must each be one row of samples, equally long")
+        if axes is not None and (axes := np.array(axes, float, order="C")).shape != (len(ir), 3):
+            raise ValueError("the axes must have a row of X, Y and Z for each sample of light")
         if rate_hz is not None:
             self._resampler.set_rate(rate_hz)
             self._rate_hz = rate_hz
@@ -99,8 +106,8 @@ class Oximeter:
         counts = np.array([ir, red] if red is not None and self._light else [ir], dtype=float)
         seconds = []
         if lost:
-            seconds = self._take(np.full((len(counts), lost), np.nan), False, unusable)
-        seconds += self._take(counts, gain_changed, unusable)
+            seconds = self._take(np.full((len(counts), lost), np.nan), False, unusable, None)
+        seconds += self._take(counts, gain_changed, unusable, axes)
         readings: list[Reading] = []
         for first in range(0, len(seconds), _GROUP_S):
             readings += self._read(seconds[first : first + _GROUP_S])
@@ -115,12 +122,14 @@ class Oximeter:
         """How many samples so far were spikes, and were left out."""
         return self._spikes.spoilt
 
-    def _take(self, counts: Signal, gain_changed: bool, unusable: Status | None) -> list[Second]:
+    def _take(
+        self, counts: Signal, gain_changed: bool, unusable: Status | None, axes: Signal | None
+    ) -> list[Second]:
         if gain_changed or (unusable and counts.size):
             self._spikes.interrupt()
         if not unusable:
             self._spikes.push(counts, self._rate_hz)
-        return self._resampler.push(counts, gain_changed, unusable)
+        return self._resampler.push(counts, gain_changed, unusable, axes)
 
     def _read(self, seconds: list[Second]) -> list[Reading]:
         estimates = self._estimates(seconds)
@@ -142,11 +151,11 @@ class Oximeter:
         run: list[Signal] = []
         fastest_bpm = 60 * self._rate_hz / _SAMPLES_A_BEAT
         for second in seconds:
-            rows, broken = len(second.rows), self._contact.broken(second)
-            afresh = broken or second.unusable is Status.NO_FINGER or rows != self._rows
+            colours, broken = len(second.channels), self._contact.broken(second)
+            afresh = broken or second.unusable is Status.NO_FINGER or colours != self._colours
             if afresh or second.unusable:
                 estimates += self._estimator.update(run, fastest_bpm)
-                run, self._rows = [], rows
+                run, self._colours = [], colours
             if afresh:
                 self._estimator = self._new_estimator()
             if second.unusable or broken:
@@ -161,24 +170,30 @@ class Oximeter:
         return estimates + self._estimator.update(run, fastest_bpm)
 
     def _with_pulse(self, second: Second, estimate: Estimate) -> Reading:
+        ratio, spo2_quality = None, None
+        if estimate.ratios:
+            ratio, spo2_quality = self._confidence.choose(estimate.ratios)
+            estimate = estimate._replace(ratio=ratio)
+            if ratio is None and estimate.status is Status.OK:
+                estimate = estimate._replace(status=Status.LOW_PERFUSION)
         if estimate.status is Status.OK:
             self._contact.saw_pulse(second)
         elif estimate.bpm is None and not second.unusable and self._contact.empty(second):
             estimate = estimate._replace(status=Status.NO_FINGER, withheld=_EMPTY)
         self._t, self._latest = self._t + 1, estimate
-        ratio, height = estimate.ratio, estimate.height
         return Reading(
             self._t,
             estimate.status,
             spo2=None if ratio is None else self.settings.curve.spo2(ratio),
             pulse_bpm=estimate.bpm,
-            pi=100 * height if height is not None and self._light else None,
+            pi=100 * estimate.height if estimate.height is not None and self._light else None,
             ratio=ratio,
             quality=estimate.quality,
             beats=self._new_beats(estimate),
             bridged=second.bridged,
-            absorbance=second.rows[1],
+            absorbance=second.channels[0],
             pleth=second.pleth,
+            spo2_quality=spo2_quality,
         )
 
     def _new_beats(self, estimate: Estimate) -> tuple[Beat, ...]:

@@ -83,5 +83,5 @@ class Reading:
     # RATE_HZ samples each, pulse upward: with its baseline, and filtered for drawing.
     absorbance: Signal = field(default_factory=_silence, compare=False, repr=False)
     pleth: Signal = field(default_factory=_silence, compare=False, repr=False)
-    breathless: bool = False  # the beats are good, but most likely no breathing shows in them
+    breathless: bool = False  # a pause in breathing has been named, and still lasts
     spo2_quality: float | None = None  # the probability that SpO2 is within 3 points

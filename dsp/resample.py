@@ -36,13 +36,16 @@ _GAP, _CLIPPED, _DARK = 1, 2, 3
 _HELD, _LAST, _SPEED, _HIGHEST, _AT_TOP, _FILTER, _RECENT, _CHANNEL_SIZE = 0, 1, 2, 3, 4, 5, 9, 13
 # The state that both share.
 _GOOD, _GAIN, _NEW_GAIN, _HOLE, _REASON, _STEPPED, _BASELINE, _SHARED_SIZE = range(8)
-# Rows of the output.
-_MISSING, _IR, _RED, _PLETH, _LEVEL, _STEP, _ROWS = range(7)
+# Rows of the output. An accelerometer's three axes follow the first.
+_MISSING, _X, _IR, _RED, _PLETH, _LEVEL, _STEP, _ROWS = 0, 1, 4, 5, 6, 7, 8, 9
+Axes = Signal | None  # X, Y and Z in g, with a row for each sample
+_NO_AXES = np.zeros((0, 3))
 
 
 class Second(NamedTuple):
     # RATE_HZ columns. The first row is not zero where there was no sample and the last value was
-    # held. Then come infrared, and red if there is one, with the pulse upward.
+    # held. Then come three axes in g from their first value, which stand still while they are
+    # missing. Last are infrared, and red if there is one, with the pulse upward.
     rows: Signal
     pleth: Signal  # infrared without its baseline
     levels: Signal  # unfiltered infrared absorbance, less only the sensor's own gain changes
@@ -66,7 +69,7 @@ class Resampler:
         check_rate(rate_hz)
         self._rate_hz, self._light = float(rate_hz), polarity == "light"
         self._sections = _low_pass(rate_hz)
-        self._channels = np.zeros((2, _CHANNEL_SIZE))
+        self._channels = np.zeros((5, _CHANNEL_SIZE))  # infrared, red and the axes
         self._shared = np.zeros(_SHARED_SIZE)
         self._channels[:, _LAST] = self._shared[_GOOD] = np.nan
         self._origin_s, self._count = 0.0, 0  # since the rate last changed
@@ -84,18 +87,25 @@ class Resampler:
                 self._channels[:, _FILTER:_RECENT] += self._channels[:, _HELD, None] * shift
             self._rate_hz, self._count = float(rate_hz), 0
 
-    def push(self, counts: Signal, gain_changed: bool, unusable: Status | None) -> list[Second]:
-        """Take one or two rows of samples, NaN where there is none."""
+    def push(
+        self, counts: Signal, gain_changed: bool, unusable: Status | None, axes: Axes = None
+    ) -> list[Second]:
+        """Take one or two rows of samples, and three axes for each. NaN is no sample."""
+        if axes is None:
+            moved = self._channels[2:, _HELD].any()
+            axes = np.full((counts.shape[1], 3), np.nan) if moved else _NO_AXES
+            self._channels[2:, _LAST] = np.nan if counts.size else self._channels[2:, _LAST]
         if gain_changed:
-            self._channels[:, _LAST] = np.nan
+            self._channels[:2, _LAST] = np.nan
             self._shared[_NEW_GAIN] = self._shared[_STEPPED] = 1.0
         kept = self._partial.shape[1]
-        out = np.empty((_ROWS, kept + int(counts.shape[1] * RATE_HZ / self._rate_hz) + 2))
+        out = np.zeros((_ROWS, kept + int(counts.shape[1] * RATE_HZ / self._rate_hz) + 2))
         if kept:
             out[:, :kept] = self._partial
         timing = (self._origin_s, self._rate_hz, self._count, self._written - kept, kept)
         state = (self._sections, self._channels, self._shared)
-        filled = _resample(counts, self._light, _REASONS.index(unusable), *timing, *state, out)
+        reason = _REASONS.index(unusable)
+        filled = _resample(counts, axes, self._light, reason, *timing, *state, out)
         self._count += counts.shape[1]
         self._written += filled - kept
         whole = filled // RATE_HZ * RATE_HZ
@@ -182,6 +192,7 @@ def _fault(state: Signal, count: float, light: bool, rate_hz: float) -> int:
 @kernel
 def _resample(
     counts: Signal,
+    axes: Signal,
     light: bool,
     reason: int,
     origin_s: float,
@@ -195,7 +206,7 @@ def _resample(
     out: Signal,
 ) -> int:
     """Fill more columns of `out`, and say how many are then filled."""
-    ir, red, two = channels[0], channels[1], len(counts) > 1
+    ir, red, two, moving = channels[0], channels[1], len(counts) > 1, 3 if len(axes) else 0
     stride, decay = RATE_HZ / rate_hz, math.exp(-1 / (_STEP_MEMORY_S * rate_hz))
     for i in range(counts.shape[1]):
         fault = reason or _fault(ir, counts[0, i], light, rate_hz)
@@ -216,8 +227,11 @@ def _resample(
                 stepped |= _follow(red, -math.log(counts[1, i]), decay)
             if stepped:
                 shared[_STEPPED] = 1.0
-        _smooth(ir, sections)
-        _smooth(red, sections)
+        for a in range(moving):
+            axis, change = channels[2 + a], axes[i, a] - channels[2 + a, _LAST]
+            axis[_HELD], axis[_LAST] = axis[_HELD] + (change if abs(change) < 64 else 0), axes[i, a]
+        for c in range(2 + moving):
+            _smooth(channels[c], sections)
         end = origin_s * RATE_HZ + (count + i + 1) * stride  # in output samples
         before = filled
         while first + filled + 1 <= end + 1e-6:
@@ -226,6 +240,8 @@ def _resample(
             shared[_BASELINE] = value + _PLETH_MEMORY * (shared[_BASELINE] - value)
             out[_IR, filled], out[_PLETH, filled] = value, value - shared[_BASELINE]
             out[_RED, filled] = _interpolate(red, u) if two else np.nan
+            for a in range(moving):
+                out[_X + a, filled] = _interpolate(channels[2 + a], u)
             out[_LEVEL, filled] = shared[_GOOD] - shared[_GAIN]
             out[_MISSING, filled], out[_STEP, filled] = shared[_REASON], shared[_STEPPED]
             filled += 1

@@ -8,7 +8,7 @@ import numpy as np
 import typer
 
 from dsp.network import load_weights, save_weights
-from training import breathing, pulse
+from training import breathing, pulse, spo2
 from training.fit import fit
 from training.mix import make_mix
 from training.records import FOLDS, read_records
@@ -16,11 +16,11 @@ from training.simulation.chance import Dice
 from training.simulation.scenes import episode
 from training.tables import tables
 
-RECIPES = {"pulse": pulse.RECIPE, "breathing": breathing.RECIPE}
+RECIPES = {"pulse": pulse.RECIPE, "spo2": spo2.RECIPE, "breathing": breathing.RECIPE}
 _WORK = Path("build/training")
 
 app = typer.Typer(add_completion=False, no_args_is_help=True)
-Network = Annotated[Literal["pulse", "breathing"], typer.Argument()]
+Network = Annotated[Literal["pulse", "spo2", "breathing"], typer.Argument()]
 Folders = Annotated[
     list[Path] | None, typer.Argument(exists=True, file_okay=False, help="Of records.")
 ]
@@ -35,14 +35,17 @@ def train(
     episodes: Size = None,
     steps: Size = None,
     work: Work = _WORK,
+    start: Annotated[Path | None, typer.Option(help="Weights to go on from.")] = None,
     out: Annotated[Path | None, typer.Option(help="If not over the shipped weights.")] = None,
 ) -> None:
     """Mix episodes from simulated people and any records, and fit the weights to them."""
     recipe = RECIPES[network]
+    first = start and _or_exit(load_weights, start, recipe.network.LABELS)
     records = _or_exit(read_records, folders or [], recipe.reference)
     mix = make_mix(recipe, records, episodes or recipe.episodes, work)
     out = out or recipe.network.WEIGHTS_FILE
-    save_weights(out, fit(recipe, mix, steps or recipe.steps, None, _report), recipe.network.LABELS)
+    weights = fit(recipe, mix, steps or recipe.steps, None, _report, first)
+    save_weights(out, weights, recipe.network.LABELS)
     print(f"the weights are in {out}")
 
 
@@ -53,9 +56,10 @@ def score(
     """Score weights on records or, without any, on simulated episodes that no mix holds."""
     recipe = RECIPES[network]
     loaded = _or_exit(load_weights, weights or recipe.network.WEIGHTS_FILE, recipe.network.LABELS)
-    dice = (Dice(np.random.default_rng((1, number))) for number in range(episodes or 100))
+    dice = [Dice(np.random.default_rng((1, number))) for number in range(episodes or 100)]
+    families = {"simulated": recipe.scenes, "scrubbing, never trained on": {"scrubbing": 1.0}}
     records = _or_exit(read_records, folders or [], recipe.reference) or [
-        episode(x, [], recipe.scenes).record() for x in dice
+        episode(x, [], scenes).record(name) for name, scenes in families.items() for x in dice
     ]
     print(tables(network, records, lambda _: loaded))
 

@@ -18,11 +18,11 @@ from training.mix import Arrays, Recipe
 from training.simulation.chance import SECONDS, Dice
 from training.simulation.scenes import Episode
 
-_DELAY_S = 8  # an estimate speaks of the breathing this long before it
+_OUTCOMES = np.eye(len(RATES_BPM) + 2)
 _STEPS_PER_UNIT = 16  # the inputs are stored in bytes
 _LABEL_PLACES = 0.55  # the width of a label
 _HOP_S = 8  # beats are sought in twice this time
-_STRETCH = 14
+_STRETCH = 18
 
 
 def _readings(episode: Episode) -> list[Reading]:
@@ -43,52 +43,57 @@ def _readings(episode: Episode) -> list[Reading]:
 
 
 def _example(dice: Dice, episode: Episode) -> Arrays:
-    """A row for each estimate. Where there are too few beats, it is not `seen` and has no label."""
+    """A row for each estimate. Where there are too few beats, nothing can be told."""
     inputs = np.zeros((SECONDS // EVERY_S, len(FEATURES), len(RATES_BPM)), np.int8)
-    seen, labels = np.zeros(len(inputs), bool), np.zeros((len(inputs), len(RATES_BPM) + 1))
+    labels = _OUTCOMES[[network.UNTOLD] * len(inputs)]
     if stretches := stretches_of(BeatTable(), _readings(episode)):
         values, _ = features.FeatureExtractor().features(stretches, episode.rate_hz)
         for stretch, row in zip(stretches, FEATURES.inputs(values, len(stretches)), strict=True):
-            i, then_s = stretch.now_s // EVERY_S - 1, max(stretch.now_s - _DELAY_S, 2)
-            inputs[i], seen[i] = np.rint(row * _STEPS_PER_UNIT).clip(-127, 127), True
-            labels[i] = _label(episode.resp_bpm[then_s - 2 : then_s + 2])
-    # Each modulation must work alone, and none may be relied on, so some stretches lack some.
-    for first in range(0, len(inputs), _STRETCH):
-        kept = [x for x in MODULATIONS if dice.chance(0.6)] if dice.chance(0.28) else MODULATIONS
-        kept = [dice.rng.choice(MODULATIONS)] if dice.chance(0.1) else kept
-        inputs[first : first + _STRETCH, ~features.inputs_kept(kept)] = 0
-    return {"inputs": inputs, "seen": seen, "labels": labels.astype(np.float32)}
+            i, now_s = stretch.now_s // EVERY_S - 1, max(stretch.now_s, 12)
+            inputs[i] = np.rint(row * _STEPS_PER_UNIT).clip(-127, 127)
+            labels[i] = _label(episode.resp_bpm[now_s - 12 : now_s - 4])
+    # Each modulation must work alone, and none may be relied on, so some episodes lack some.
+    kept = [x for x in MODULATIONS if dice.chance(0.6)] if dice.chance(0.2) else MODULATIONS
+    kept = [dice.rng.choice(MODULATIONS)] if dice.chance(0.12) else kept
+    inputs[:, ~features.inputs_kept(kept)] = 0
+    return {"inputs": inputs, "labels": labels.astype(np.float32)}
 
 
 def _label(rates_bpm: Signal) -> Signal:
-    """The truth's share in each of the belief's states: all zero where it is not known."""
-    label = np.zeros(len(RATES_BPM) + 1)
-    if not rates_bpm.any():
-        label[-1] = 1
+    """The truth's share in each outcome: all zero where it is not known, or is changing."""
+    label = np.zeros(len(_OUTCOMES))
+    if rates_bpm.max() <= 0:
+        label[network.UNTOLD if rates_bpm.any() else network.STOPPED] = 1
     elif rates_bpm.min() > 0:
         places = PER_OCTAVE * np.log2(RATES_BPM / np.clip(rates_bpm.mean(), *RATES_BPM[[0, -1]]))
-        label[:-1] = np.exp(-((places / _LABEL_PLACES) ** 2) / 2)
+        label[:-2] = np.exp(-((places / _LABEL_PLACES) ** 2) / 2)
         label /= label.sum()
     return label
 
 
-def _loss(weights: Weights, belief: Any, rows: Arrays) -> tuple[Any, Any]:
+def _loss(weights: Weights, state: network.State, rows: Arrays) -> tuple[Any, network.State]:
     """The cross-entropy of the belief after each estimate."""
-    scores = network.scores(jnp, weights, rows["inputs"] / _STEPS_PER_UNIT) * rows["seen"][:, None]
-    belief, beliefs = jax.lax.scan(lambda *x: (network.follow(jnp, *x),) * 2, belief, scores)
-    return -(rows["labels"] * jnp.log(beliefs + 1e-18)).sum(-1).mean(), belief
+
+    def step(state: network.State, encoded: Any) -> Any:
+        state = state._replace(usual=jax.lax.stop_gradient(state.usual))
+        state = network.step(jnp, weights, state, *encoded)
+        return state, state.belief
+
+    encoded = network.encode(jnp, weights, rows["inputs"] / _STEPS_PER_UNIT)
+    state, beliefs = jax.lax.scan(step, state, encoded)
+    return -(rows["labels"] * jnp.log(beliefs + 1e-18)).sum(-1).mean(), state
 
 
 RECIPE = Recipe(
     name="breathing",
     network=network,
     reference="resp_bpm",
-    scenes={"recorded": 0.05, "rescaled": 0.1, "resting": 0.85},
+    scenes={"recorded": 0.07, "rescaled": 0.13, "resting": 0.8},
     example=_example,
     loss=_loss,
-    first_state=network.FIRST_BELIEF,
-    first_biases={},
+    first_state=network.State(),
+    first_biases={"cell": np.append(np.linspace(-3, 1, 10), np.zeros(10))},
     stretch=_STRETCH,
-    episodes=2000,
-    steps=5000,
+    episodes=4000,
+    steps=10000,
 )

@@ -21,12 +21,15 @@ def fit(
     steps: int,
     leave_out: int | None,
     report: Callable[[int, float], None],
+    start: Weights | None = None,
 ) -> Weights:
     """Goes on from its last checkpoint, to the same result as without an interruption."""
-    checkpoint = mix[0].with_name(f"fit_{sources_digest()}_{len(mix)}_{steps}_{leave_out}.npz")
+    digest = sources_digest((), *(x.tobytes() for x in (start or {}).values()))
+    checkpoint = mix[0].with_name(f"fit_{digest}_{len(mix)}_{steps}_{leave_out}.npz")
     mix = [path for path in mix if np.load(path)["fold"] != leave_out]
-    rising = optax.linear_schedule(0, _LEARNING_RATE, _WARM_UP_STEPS)
-    falling = optax.linear_schedule(_LEARNING_RATE, 0, steps)
+    pace = _LEARNING_RATE * (0.5 if start else 1)
+    rising = optax.linear_schedule(0, pace, _WARM_UP_STEPS)
+    falling = optax.linear_schedule(pace, 0, steps)
     schedule = optax.join_schedules([rising, falling], [_WARM_UP_STEPS])
     muon = optax.contrib.muon(schedule, weight_decay=0.01)
     optimiser = optax.chain(optax.clip_by_global_norm(1), muon)
@@ -48,6 +51,8 @@ def fit(
         return (optax.apply_updates(parameters, change), moments, state), loss
 
     parameters = _first_parameters(recipe)
+    if start:
+        parameters = {name: start[name].T.reshape(x.shape) for name, x in parameters.items()}
     state = jax.tree.map(lambda x: np.array([x] * _BATCH, np.float32), recipe.first_state)
     progress, done, losses = (parameters, optimiser.init(parameters), state), 0, []
     if checkpoint.exists():

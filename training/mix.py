@@ -23,7 +23,7 @@ _AFTER_MIXING = ("fit.py", "tables.py")
 
 @dataclass(frozen=True)
 class Recipe:
-    """What differs between the training of one network and of the other."""
+    """What differs between the training of one network and of another."""
 
     name: str
     network: Any  # its module in dsp
@@ -47,7 +47,8 @@ def make_mix(recipe: Recipe, records: list[Record], episodes: int, work: Path) -
     """Makes the episodes that are missing. A mix from other code or records is replaced."""
     harmless = [Path(recipe.network.__file__), *map(Path(__file__).with_name, _AFTER_MIXING)]
     data = (x.tobytes() for one in records for x in (one.counts, getattr(one, recipe.reference)))
-    folder = work / f"{recipe.name}_mix_{sources_digest(harmless, *data)}"
+    pulse = (_ROOT / "dsp/pulse/weights.npz").read_bytes() if recipe.name == "spo2" else b""
+    folder = work / f"{recipe.name}_mix_{sources_digest(harmless, pulse, *data)}"
     for old in {*work.glob(f"{recipe.name}_mix_*")} - {folder}:
         shutil.rmtree(old)
     folder.mkdir(parents=True, exist_ok=True)

@@ -13,16 +13,16 @@ from dsp.pulse.detectors import column_of
 from dsp.pulse.features import FeatureExtractor, Inputs, inputs_of
 from dsp.pulse.grid import BPM
 from training.mix import Arrays, Recipe
-from training.simulation.chance import SECONDS, Dice
+from training.simulation.chance import Dice
 from training.simulation.scenes import Episode
 
 _STEPS_PER_UNIT = 32  # the inputs at each rate are stored in bytes
 
 
 def _example(_: Dice, episode: Episode) -> Arrays:
-    rows = np.hstack([second.rows for second in episode.seconds()])
+    seconds = window.Trail().windows([second.rows for second in episode.seconds()])
     extractor, parts = FeatureExtractor(), []
-    for windows in map(window.windows_of, window.batches(window.trailing(rows, SECONDS))):
+    for windows in map(window.windows_of, window.batches(seconds)):
         likeness = windows.counts.likeness[:, column_of("medium")]
         parts.append((*inputs_of(extractor.features(windows)), likeness))
     per_rate, overall, peaks, likeness = map(np.concatenate, zip(*parts, strict=True))
@@ -35,7 +35,7 @@ def _example(_: Dice, episode: Episode) -> Arrays:
 
 def _loss(weights: Weights, state: network.State, rows: Arrays) -> tuple[Any, network.State]:
     def step(state: network.State, encoded: Any) -> Any:
-        state = state._replace(peak=jax.lax.stop_gradient(state.peak))
+        state = state._replace(**jax.lax.stop_gradient({"peak": state.peak, "past": state.past}))
         state, *outputs = network.step(jnp, weights, state, *encoded)
         return state, outputs
 
@@ -67,8 +67,8 @@ RECIPE = Recipe(
     name="pulse",
     network=network,
     reference="pulse_bpm",
-    scenes={"recorded": 0.2, "rescaled": 0.04, "still": 0.19, "moving": 0.27}
-    | {"exercise": 0.13, "arrest": 0.07, "empty": 0.1},
+    scenes={"recorded": 0.17, "rescaled": 0.05, "worn": 0.03, "still": 0.19, "moving": 0.24}
+    | {"walk": 0.07, "exercise": 0.07, "arrest": 0.08, "empty": 0.1},
     example=_example,
     loss=_loss,
     first_state=network.State(),

@@ -6,6 +6,7 @@ from functools import cached_property
 from pathlib import Path
 
 import numpy as np
+from scipy.signal import butter, hilbert, sosfiltfilt
 
 from dsp import RATE_HZ
 from dsp.pulse.beats import find_beats
@@ -28,12 +29,17 @@ class Record:
     pulse_bpm: Signal
     resp_bpm: Signal
     spo2: Signal
+    axes: Signal | None = None  # X, Y and Z in g for each sample
 
     @cached_property
+    def rows(self) -> Signal:
+        """The three axes and the absorbance, at RATE_HZ."""
+        seconds = Resampler(self.rate_hz, self.polarity).push(self.counts, False, None, self.axes)
+        return np.hstack([second.rows[1:5] for second in seconds])
+
+    @property
     def wave(self) -> Signal:
-        """Absorbance at RATE_HZ."""
-        seconds = Resampler(self.rate_hz, self.polarity).push(self.counts, False, None)
-        return np.concatenate([second.channels[0] for second in seconds])
+        return np.asarray(self.rows[3])
 
     @cached_property
     def templates(self) -> list[Signal]:
@@ -44,6 +50,20 @@ class Record:
         ]
         found = [beat for window in windows if (beat := _template(*window)) is not None]
         return found[:: len(found) // _TEMPLATES + 1] if len(found) >= 0.8 * len(windows) else []
+
+    @cached_property
+    def breaths(self) -> list[Signal]:
+        """The mean breath in the baseline and in the pulse's size, if the breathing is steady."""
+        known_bpm = self.resp_bpm[np.isfinite(self.resp_bpm)]
+        if len(known_bpm) < 60 or known_bpm.std() > 0.1 * known_bpm.mean():
+            return []
+        hz, under_pulse_hz = known_bpm.mean() / 60, 0.7 * np.nanmedian(self.pulse_bpm) / 60
+        waves = np.array([self.wave, abs(np.gradient(self.wave))])
+        waves = _band(waves, 6, hz / 2, max(under_pulse_hz, hz))
+        narrow = _band(waves[0], 2, 0.75 * hz, 1.3 * hz)
+        phases = (np.angle(-hilbert(narrow)) / (2 * np.pi) % 1 * 24).astype(int)
+        means = [np.bincount(phases, wave) / np.bincount(phases) for wave in waves]
+        return [np.append(x - x[0], 0) / np.ptp(x) for x in means]
 
 
 def read_records(folders: list[Path], reference: str) -> list[Record]:
@@ -68,8 +88,9 @@ def _read(path: Path, people: dict[str, int], subjects: dict[str, str]) -> Recor
     name = path.name.removesuffix(".ref.csv")
     about = json.loads(path.with_name(f"{name}.json").read_text())
     table = np.genfromtxt(path.with_name(f"{name}.csv.gz"), delimiter=",", names=True)
-    columns = ("ir", "red") if "ir" in (table.dtype.names or ()) else ("ppg",)
-    counts = np.array([table[column] for column in columns])
+    names = table.dtype.names or ()
+    counts = np.array([table[x] for x in (("ir", "red") if "ir" in names else ("ppg",))])
+    axes = np.column_stack([table[f"a{x}"] for x in "xyz"]) if "ax" in names else None
     rows = np.genfromtxt(path, delimiter=",", names=True, ndmin=1)
     truths = np.full((3, int(counts.shape[1] / about["fs"])), np.nan)
     rows = rows[(rows["t"] >= 1) & (rows["t"] <= truths.shape[1])]
@@ -78,7 +99,11 @@ def _read(path: Path, people: dict[str, int], subjects: dict[str, str]) -> Recor
             truth[rows["t"].round().astype(int) - 1] = rows[column]
     subject = subjects.setdefault(name, str(about.get("subject", name.split("_")[0])))
     fold = people.setdefault(subject, len(people)) % FOLDS
-    return Record(path.parent.name, fold, about["fs"], about["polarity"], counts, *truths)
+    return Record(path.parent.name, fold, about["fs"], about["polarity"], counts, *truths, axes)
+
+
+def _band(waves: Signal, order: int, *edges_hz: float) -> Signal:
+    return np.asarray(sosfiltfilt(butter(order, edges_hz, "band", fs=RATE_HZ, output="sos"), waves))
 
 
 def _template(wave: Signal, bpm: float) -> Signal | None:

@@ -32,7 +32,14 @@ def tables(network: str, records: list[Record], weights: Callable[[Record], Weig
 
     usual = run()
     if network == "breathing":
-        return _table("Respiration", usual, _respiration)
+        by_band = {
+            f"{name}, {band}": {"resp_bpm": x["resp_bpm"][np.digitize(x["resp"], (9, 24.01)) == i]}
+            for name, x in usual.items()
+            for i, band in enumerate(("under 9", "9 to 24", "over 24"))
+        }
+        return _table("Respiration", usual | by_band, _respiration)
+    if network == "spo2":
+        return _table("SpO2", usual, _spo2)
     found = [_table("Pulse", usual, _pulse)]
     for threshold in (0.55, 0.75):
         with patch.object(estimator, "SHOWN_OVER", threshold):
@@ -43,12 +50,13 @@ def tables(network: str, records: list[Record], weights: Callable[[Record], Weig
 def _seconds(record: Record, weights: dict[str, Weights]) -> Arrays:
     """The seconds that each figure is taken over. An error is NaN where the value was withheld."""
     oximeter = Oximeter(record.rate_hz, Settings(record.polarity), **weights)
-    readings = oximeter.push(*record.counts)[: len(record.pulse_bpm)]
+    readings = oximeter.push(*record.counts, axes=record.axes)[: len(record.pulse_bpm)]
     t, found = np.arange(1, len(readings) + 1), {}
     pulse, resp, spo2 = (x[: len(t)] for x in (record.pulse_bpm, record.resp_bpm, record.spo2))
     for name, truth in {"pulse_bpm": pulse, "resp_bpm": resp, "spo2": spo2}.items():
         scored = (truth > 0) & (t >= (_RESP_SETTLE_S if name == "resp_bpm" else _SETTLE_S))
         found[name] = (np.array([getattr(one, name) for one in readings], float) - truth)[scored]
+    found["resp"] = resp[(resp > 0) & (t >= _RESP_SETTLE_S)]
     found["quality"] = np.array([one.quality for one in readings])[(pulse > 0) & (t >= _SETTLE_S)]
     found["spo2"] = (found["spo2"] - _mean(found["spo2"]))[: len(t) * (len(record.counts) > 1)]
 
@@ -84,7 +92,8 @@ def _respiration(seconds: Arrays) -> dict[str, float]:
 
 def _spo2(seconds: Arrays) -> dict[str, float]:
     off = seconds["spo2"]
-    return {"Shown": 100 * _mean(np.isfinite(off)), "Error without bias": _mean(off**2) ** 0.5}
+    shown, wrong = 100 * _mean(np.isfinite(off)), 100 * _mean(abs(off) > 5)
+    return {"Shown": shown, "Error without bias": _mean(off**2) ** 0.5, "Over 5 off": wrong}
 
 
 def _alarms(seconds: Arrays) -> dict[str, float]:

@@ -66,6 +66,7 @@ class Pipeline:
             gain_changed=gain_changed,
             unusable=unusable,
             rate_hz=block.rate_hz,
+            axes=block.axes,
         )
         return [(reading, self._alarms.update(reading, self._owes_spo2)) for reading in readings]
 

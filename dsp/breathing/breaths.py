@@ -39,8 +39,6 @@ LEAST_NOISE = 0.1
 _FIRST_S = float(GRID_S[0])
 _FAINT = 0.003  # of the pulse's height or interval
 REGULARITY_OF = 8  # breaths
-# Breathing has paused after this many breaths' time without one, and no sooner than this.
-PAUSE_BREATHS, PAUSE_S = 2.4, 7.0
 
 
 class BreathTimer:
@@ -66,10 +64,6 @@ class BreathTimer:
         self._root_depths: deque[float] = deque(maxlen=REGULARITY_OF)
         self.regularity: float | None = None
         self.blind = False  # a cut may have hidden a breath just now
-
-    @property
-    def paused(self) -> bool:
-        return self.quiet_s > max(PAUSE_S, PAUSE_BREATHS * 60 / self.rate_bpm)
 
     def advance(self, stretch: Stretch) -> tuple[float, ...]:
         """The breaths that the newest beats show."""

@@ -42,7 +42,8 @@ FEATURES = FeatureTable(
         Feature("long_over_alias", 0.3, 0, ["band"]),
     ],
     phase=[Feature("alignment", 1, -0.7, ["phase"])],
-    lock=[Feature("lock", 4, 0, list(_LOCKED))],
+    lock=[Feature("lock_2", 4, 0, list(_LOCKED)), Feature("lock_3", 4, 0, list(_LOCKED))],
+    likeness=[Feature("autocorrelation", 2.5, 0, WAVEFORMS)],
     pulse=[
         Feature("octaves_from_16"),
         Feature("share_of_pulse", 4, -1),
@@ -51,6 +52,7 @@ FEATURES = FeatureTable(
         Feature("cut_share", 3),
         Feature("recent_cut_share", 3),
     ],
+    purity=[Feature("purity", 3, 0, WAVEFORMS)],
 )
 
 
@@ -64,11 +66,10 @@ def place_of(rate_bpm: float) -> int:
 
 
 class Spectrum(NamedTuple):
-    """One estimate's long wavelet transform, by waveform and rate, for the rules that follow."""
+    """One estimate's long wavelet transform, by waveform and rate."""
 
     coefficients: NDArray[np.complex64]
     prominence: Floats  # the logarithm of the power over its surroundings
-    purity: Floats  # by rate: the mean share of the waveforms' whole power that it holds
 
 
 class FeatureExtractor:
@@ -87,7 +88,8 @@ class FeatureExtractor:
         coefficients = (waveforms @ _WAVELETS).view(np.complex64)
         coefficients = coefficients.reshape(*waveforms.shape[:2], len(_LENGTHS), -1)
         bare = coefficients.real**2 + coefficients.imag**2
-        power = bare + _noise_floor(bare, min(sample_rate_hz, RATE_HZ) * period_s)
+        floor = _noise_floor(bare, min(sample_rate_hz, RATE_HZ) * period_s)
+        power = bare + floor
         level = np.log(power)
 
         features = prominence_features(level, self._remembered.after_each(level[:, :, _LONG]))
@@ -95,10 +97,8 @@ class FeatureExtractor:
         features |= phase_features(power[:, BAND, _LONG])
         features |= lock_features(coefficients[:, :, _SHORT], power[:, :, _SHORT], self._locks)
         features |= pulse_features(stretches, period_s)
-
-        whole = 2 * (waveforms**2).sum(axis=-1, keepdims=True) / len(GRID_S) + 1e-14
-        purity = np.minimum((bare[:, :, _LONG] / whole).sum(axis=1) / len(WAVEFORMS), 1)
-        spectra = map(Spectrum, coefficients[:, :, _LONG], features["long"], purity)
+        features |= likeness_features(waveforms, bare[:, :, _LONG], floor[..., 0])
+        spectra = map(Spectrum, coefficients[:, :, _LONG], features["long"])
         return features, list(spectra)
 
 
@@ -186,11 +186,26 @@ def lock_features(coefficients: Any, power: Floats, memory: RunningMean) -> Feat
     """A harmonic keeps step with slow breathing, where a separate rhythm drifts against it."""
     rows = list(_LOCKED.values())
     unit = coefficients[:, rows] / np.sqrt(power[:, rows])
-    slow, double = unit[..., :-PER_OCTAVE], unit[..., PER_OCTAVE:]
-    locks = np.zeros(unit.shape)
-    turns = np.ascontiguousarray(slow * slow * double.conj())
-    locks[..., :-PER_OCTAVE] = abs(memory.after_each(turns.view(np.float32)).view(complex))
-    return {"lock": locks}
+    turns = np.zeros((len(unit), 2, *unit.shape[1:]), np.complex64)
+    for k, up in ((2, PER_OCTAVE), (3, 19)):
+        turns[:, k - 2, :, :-up] = unit[..., :-up] ** k * unit[..., up:].conj()
+    locks = abs(memory.after_each(turns.view(np.float32)).view(complex))
+    return {"lock_2": locks[:, 0], "lock_3": locks[:, 1]}
+
+
+# The autocorrelation is the cosine transform of the power, here without the vessels' slow drift.
+_BPM = 60 * np.fft.rfftfreq(256, 1 / GRID_HZ)[:, None]
+_PASSED = (_BPM**2 / (_BPM**2 + 12**2)).astype(np.float32)
+_overlap = 1 - 60 / RATES_BPM / np.ptp(GRID_S)
+_COMB = (_PASSED * np.cos(2 * math.pi * _BPM / RATES_BPM) / _overlap).astype(np.float32)
+
+
+def likeness_features(waveforms: Floats, at_rate: Floats, floor: Floats) -> Features:
+    """How alike each waveform is one breath later, and the share of its power at each rate."""
+    whole = 2 * (waveforms**2).mean(axis=-1, keepdims=True) + floor
+    purity = np.minimum(at_rate / whole, 1) ** 2
+    power = abs(np.fft.rfft(waveforms, 256)) ** 2 / (64 * len(GRID_S))
+    return {"autocorrelation": (power @ _COMB) / (power @ _PASSED + floor), "purity": purity}
 
 
 _RECENT = int((GRID_S > -12).sum())

@@ -22,14 +22,15 @@ from dsp.breathing.features import (
     place_of,
 )
 from dsp.breathing.modulations import BeatTable
-from dsp.breathing.network import FIRST_BELIEF, RateEstimate
+from dsp.breathing.network import STOPPED, UNTOLD, RateEstimate, State
 from dsp.breathing.stretch import Stretch, consistent_stretch
 from dsp.network import Floats, Weights
 from dsp.reading import RATE_HZ, Reading, Status
 
-# A rate is shown once so many estimates running have kept within this factor of the one before,
-# and the newest has this probability. It is their mean.
-ESTIMATES, STEP, SURE = 4, 1.2, 0.7
+# A rate is shown once so many estimates running (two more at first) have kept within this factor of
+# the one before, and the newest has this probability. It is the mean of the last few that did.
+ESTIMATES, AVERAGED, STEP, SURE = 3, 6, 1.2, 0.7
+STILL_SURE = 0.5  # for a rate that is already shown
 # The ends of the grid of rates also gather whatever lies beyond them.
 LEAST_BPM, MOST_BPM = 3.6, 62
 REFINED = 0.05  # the share by which the wavelets' phase may correct an estimate
@@ -43,14 +44,8 @@ RETUNE = 1.33
 NOTICE_S = 20
 # Strong and weak beats in turn look just like breathing within this share of half the pulse rate.
 ALTERNANS = 0.03
-# A rate is withheld if its alias is this many times faster and has this score itself.
-ALIAS_APART, ALIAS_SCORE = 1.4, 0.5
-# The network can hardly tell the slowest breathing from the vessels' own waves. But it is
-# dangerous, and the vessels seldom dominate every waveform, so a pure rhythm there gains this.
-SLOWEST_RATES, PURE_SCORE = place_of(5.5), 1.2
-# When breathing stops, the vessels' waves are all that is left. So a slow rhythm that takes over
-# must have this many times the power that it had so many sure estimates ago.
-SLOW_RATES, GROWN, EARLIER = place_of(9), 2.0, 10
+# A pause is named at the first of these probabilities, and lasts until it falls under the second.
+PAUSE_BEGINS, PAUSE_ENDS = 0.75, 0.3
 _UNEVEN = 0.1  # of the pulse; this only chooses the reason that is given
 _LEAST_CONFIDENCE = 0.2  # of one modulation's estimate, for it to be worth showing
 
@@ -64,7 +59,6 @@ class Reason(StrEnum):
     NO_RHYTHM = "no breathing shows in the pulse"
     DISAGREEMENT = "no one rate is likely enough"
     HALF_PULSE = "it may be strong and weak beats in turn"
-    VESSELS = "only the vessels' own slow wave shows"
     RANGE = "the rhythm is too slow or too fast to measure"
     NEW = "the rate is new or changing"
     PAUSE = "the breaths have stopped"
@@ -78,14 +72,14 @@ class Breath(NamedTuple):
     # From 0 to 1. None while breaths cannot be timed, so that their absence then means nothing.
     regularity: float | None = None
     reason: Reason | None = None  # why there is no rate
-    breathless: bool = False  # it is likelier than not that no breathing shows
+    breathless: bool = False  # breathing that was seen has stopped
 
 
 class _Scored(NamedTuple):
     stretch: Stretch
     spectrum: Spectrum
     inputs: Floats
-    scores: Floats
+    encoded: tuple[Floats, Floats]
 
 
 class Breathing:
@@ -97,6 +91,8 @@ class Breathing:
             raise ValueError(f"the modulations of breathing are: {', '.join(MODULATIONS)}")
         self._all_weights = weights or network.shipped_weights()
         self._weights = self._weights_for(modulations)
+        nothing = np.zeros((1, len(FEATURES), len(RATES_BPM)), np.float32)
+        self._nothing = tuple(x[0] for x in network.encode(np, self._weights, nothing))
         self._last_breath_s = 0.0
         self.latest: Breath
         self._forget()
@@ -117,11 +113,11 @@ class Breathing:
             return {}
         estimates = {}
         for name in MODULATIONS:
-            scores = network.scores(np, self._weights_for([name]), self._scored.inputs[None])[0]
-            belief = FIRST_BELIEF
-            for _ in range(ESTIMATES):
-                belief = network.follow(np, belief, scores)
-            estimates[name] = network.likeliest(belief)
+            weights, state = self._weights_for([name]), State()
+            first, second = network.encode(np, weights, self._scored.inputs[None])
+            for _ in range(AVERAGED):
+                state = network.step(np, weights, state, first[0], second[0])
+            estimates[name] = network.likeliest(state.belief)
         return {name: one for name, one in estimates.items() if one.confidence > _LEAST_CONFIDENCE}
 
     def _weights_for(self, modulations: Collection[str]) -> Weights:
@@ -130,20 +126,20 @@ class Breathing:
     def _forget(self) -> None:
         self._table, self._extractor = BeatTable(), FeatureExtractor()
         self._scored: _Scored | None = None  # the latest estimate's
-        self._belief = FIRST_BELIEF
-        self._rates_bpm: deque[float] = deque(maxlen=ESTIMATES)
+        self._state, self._paused = State(), False
+        self._rates_bpm: deque[float] = deque(maxlen=AVERAGED)
         self._timer: BreathTimer | None = None
         self._sure_s = 0
-        self._sure_spectra: deque[Spectrum] = deque(maxlen=EARLIER)
         self.latest = Breath(reason=Reason.NO_BEATS)
 
     def _unbroken(self, readings: Sequence[Reading], sample_rate_hz: float) -> list[Breath]:
-        """The network scores all the stretches at once, and the rules then go second by second."""
+        """The network encodes all the stretches at once, and the rules then go second by second."""
         scored = {}
         if stretches := stretches_of(self._table, readings):
             features, spectra = self._extractor.features(stretches, sample_rate_hz)
             inputs = FEATURES.inputs(features, len(stretches))
-            parts = stretches, spectra, inputs, network.scores(np, self._weights, inputs)
+            encoded = zip(*network.encode(np, self._weights, inputs), strict=True)
+            parts = stretches, spectra, inputs, encoded
             scored = {one.stretch.now_s: one for one in map(_Scored, *parts)}
         breaths = []
         for reading in readings:
@@ -154,24 +150,24 @@ class Breathing:
 
     def _estimate(self, scored: _Scored | None) -> Breath:
         before, self._scored = self._scored, scored
+        encoded = scored.encoded if scored else self._nothing
+        self._state = network.step(np, self._weights, self._state, *encoded)
+        stopped = float(self._state.belief[STOPPED])
+        self._paused = stopped > (PAUSE_ENDS if self._paused else PAUSE_BEGINS)
         if scored is None:
-            self._belief = network.follow(np, self._belief, np.zeros(len(RATES_BPM)))
             self._rates_bpm.clear()
-            return Breath(reason=Reason.NO_BEATS)
-        stretch, spectrum, _, scores = scored
-        scores[:SLOWEST_RATES] += PURE_SCORE * spectrum.purity[:SLOWEST_RATES] ** 2
-        self._belief = network.follow(np, self._belief, scores)
-        rate_bpm, confidence = network.likeliest(self._belief)
+            return Breath(reason=Reason.NO_BEATS, breathless=self._paused)
+        stretch, spectrum, *_ = scored
+        rate_bpm, confidence = network.likeliest(self._state.belief)
         if self._rates_bpm and not 1 / STEP < rate_bpm / self._rates_bpm[-1] < STEP:
             self._rates_bpm.clear()
         self._rates_bpm.append(
             _refined(rate_bpm, before.spectrum, spectrum) if before else rate_bpm
         )
 
-        reason = self._doubt(confidence, scores, stretch) or self._vessels(rate_bpm, spectrum)
+        reason = Reason.PAUSE if self._paused else self._doubt(confidence, stretch)
         if not reason:
             self._sure_s = stretch.now_s
-            self._sure_spectra.append(spectrum)
             self._tune(rate_bpm, stretch)
         elif stretch.now_s - self._sure_s > TIMER_LIFE_S:
             self._timer = None
@@ -182,37 +178,20 @@ class Breathing:
             times_s = timer.advance(stretch)
             self._last_breath_s = timer.last_s
             regularity = None if timer.blind else timer.regularity
-            reason = Reason.PAUSE if timer.paused else reason
-        shown_bpm = None if reason else sum(self._rates_bpm) / ESTIMATES
-        return Breath(shown_bpm, times_s, regularity, reason, bool(self._belief[-1] > 0.5))
+        shown_bpm = None if reason else sum(self._rates_bpm) / len(self._rates_bpm)
+        return Breath(shown_bpm, times_s, regularity, reason, self._paused)
 
-    def _doubt(self, confidence: float, scores: Floats, stretch: Stretch) -> Reason | None:
-        if confidence <= SURE:
+    def _doubt(self, confidence: float, stretch: Stretch) -> Reason | None:
+        if confidence <= (STILL_SURE if self.latest.rate_bpm else SURE):
             if stretch.unevenness > _UNEVEN:
                 return Reason.IRREGULAR
-            return Reason.NO_RHYTHM if self._belief[-1] > 0.5 else Reason.DISAGREEMENT
+            return Reason.NO_RHYTHM if self._state.belief[UNTOLD] > 0.5 else Reason.DISAGREEMENT
         rates_bpm, pulse_bpm = self._rates_bpm, 60 / stretch.period_s
         if min(rates_bpm) < LEAST_BPM or max(rates_bpm) > MOST_BPM:
             return Reason.RANGE
         if abs(2 * rates_bpm[-1] / pulse_bpm - 1) < ALTERNANS:
             return Reason.HALF_PULSE
-        # Sampled once a beat, fast breathing looks like pulse minus breathing.
-        alias_bpm = pulse_bpm - rates_bpm[-1]
-        possible = ALIAS_APART * rates_bpm[-1] < alias_bpm < RATES_BPM[-1]
-        if possible and scores[place_of(alias_bpm)] > ALIAS_SCORE:
-            return Reason.DISAGREEMENT
-        return Reason.NEW if len(rates_bpm) < ESTIMATES else None
-
-    def _vessels(self, rate_bpm: float, spectrum: Spectrum) -> Reason | None:
-        """A slow rhythm that was already there beside the breathing is the vessels' own."""
-        place, timer = place_of(rate_bpm), self._timer
-        if place >= SLOW_RATES or not timer or RETUNE * rate_bpm > timer.rate_bpm:
-            return None
-        now, then = (
-            abs(one.coefficients[:, place]) ** 2 + 1e-12
-            for one in (spectrum, self._sure_spectra[0])
-        )
-        return Reason.VESSELS if np.median(now / then) < GROWN else None
+        return Reason.NEW if len(rates_bpm) < ESTIMATES + 2 * (not self._timer) else None
 
     def _tune(self, rate_bpm: float, stretch: Stretch) -> None:
         timer = self._timer

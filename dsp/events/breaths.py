@@ -1,14 +1,15 @@
-"""Events from the times of breaths: a pause, and uneven breathing."""
+"""Events of breathing: a pause, and uneven breathing."""
 
 import math
 from collections import deque
 from itertools import pairwise
 from statistics import fmean, median
 
+from dsp.breathing.rate import PAUSE_BEGINS
 from dsp.events.patterns import confidence
 from dsp.reading import Event, Reading, Status
 
-PAUSE_S = 10.0
+_NOTICED_S = 15.0  # about how long a pause has lasted when it is named
 
 # Steps are differences between the logarithms of neighbouring breaths' lengths. Their mean leaves
 # out the largest, so that one sigh or one change of rate is nothing.
@@ -18,15 +19,13 @@ _UNEVEN, _CALM = 0.15, 0.06
 _PROOF_STEPS, _PROOF_REGULARITY, _PROOF_S = 5, 0.8, 60
 # A regularity this low, while all lengths lie within this span, comes from the depths.
 _UNEVEN_DEPTH, _ALIKE = 0.6, 1.15
-_LAG_MARGIN_S = 1.5
 
 
 class BreathWatch:
     def __init__(self) -> None:
         self._times_s: deque[float] = deque(maxlen=64)
-        self._lags_s: deque[float] = deque(maxlen=4)  # how late breaths are told
         self._clean_s = 0.0  # the signal has been good since then
-        self._usual_s: float | None = None  # a breath's length, when it was last calm
+        self._resp_bpm = 0.0  # as last shown
         self._paused = False
         self._calm = (-math.inf, 0.0)  # the time and the rate of the latest proof
 
@@ -38,34 +37,21 @@ class BreathWatch:
         """`disturbed` says that something other than breathing is moving the pulse."""
         clean = all(beat.accepted for beat in reading.beats) and not reading.bridged
         good = clean and reading.status is Status.OK and not disturbed
-        if not good or reading.breath_regularity is None:
+        if not good or reading.breath_regularity is None or reading.breathless:
             self._clean_s = reading.t
-        event = None
+        event = self._pause(reading.t) if reading.breathless and not self._paused else None
+        self._paused, self._resp_bpm = reading.breathless, reading.resp_bpm or self._resp_bpm
         for time_s in reading.breaths_s:
-            event = event or self._pause(time_s, reading.breathless)
             self._times_s.append(time_s)
-            self._lags_s.append(reading.t - time_s)
-            if self._paused:
-                self._paused, self._clean_s = False, time_s
             event = event or self._unevenness(reading.t, reading.breath_regularity or 0.0)
-        if self._lags_s and not event:
-            event = self._pause(reading.t - max(self._lags_s) - _LAG_MARGIN_S, reading.breathless)
         return event
 
-    def _pause(self, until_s: float, breathless: bool) -> Event | None:
-        """The timer also misses breaths that turn fast or shallow, so the belief must agree."""
-        usual_s = self._usual_s
-        if self._paused or usual_s is None or self._times_s[-1] < self._clean_s:
-            return None
-        # The last breath's own second half is no part of the pause.
-        start_s = self._times_s[-1] + usual_s / 2
-        needed_s = max(PAUSE_S, 1.5 * usual_s)
-        if until_s - start_s < needed_s or not breathless:
-            return None
-        self._paused = True
-        sure = confidence((until_s - start_s) / usual_s / 1.5)
-        before, after = {"resp_bpm": 60 / usual_s}, {"resp_bpm": 0.0}
-        return Event("breathing_pause", start_s, until_s - start_s, sure, before, after)
+    def _pause(self, t: int) -> Event:
+        """It began after the last breath that was timed, if that is about when it should be."""
+        late = [x for x in self._times_s if 10 < t - x < 2 * _NOTICED_S]
+        start_s = late[-1] if late else t - _NOTICED_S
+        before = {"resp_bpm": self._resp_bpm} if self._resp_bpm else {}
+        return Event("breathing_pause", start_s, t - start_s, PAUSE_BEGINS, before, {"resp_bpm": 0})
 
     def _unevenness(self, t: int, regularity: float) -> Event | None:
         times_s = [x for x in list(self._times_s)[-_PROOF_STEPS - 2 :] if x >= self._clean_s]
@@ -74,8 +60,6 @@ class BreathWatch:
         if len(steps) < _STEPS:
             return None
         step, whole_run = fmean(sorted(steps[-_STEPS:])[:-1]), len(steps) == _PROOF_STEPS
-        if step < _CALM:
-            self._usual_s = median(lengths_s[-_STEPS - 1 :])
         if whole_run and fmean(steps) < _CALM and regularity >= _PROOF_REGULARITY:
             self._calm = (t, 60 / fmean(lengths_s))
         size = step / _UNEVEN

@@ -1,6 +1,7 @@
 """The names under which events are written and published."""
 
-EVENT_KINDS = (
+# These are common in healthy people, and have no reference, so a carer sees them only on request.
+VESSEL_KINDS = (
     "gasp",
     "arousal",
     "sympathetic",
@@ -10,6 +11,9 @@ EVENT_KINDS = (
     "vasodilation",
     "pressure_change",
     "vasotone_change",
+)
+EVENT_KINDS = (
+    *VESSEL_KINDS,
     "breathing_pause",
     "irregular_breathing",
     "desaturation_3",

@@ -9,18 +9,18 @@ import numpy as np
 from dsp.kernel import kernel
 from dsp.network import Floats, Weights
 from dsp.pulse import beats, network
-from dsp.pulse.alternans import alternates
 from dsp.pulse.beats import Upstrokes
 from dsp.pulse.detectors import column_of
-from dsp.pulse.features import WAVES, FeatureExtractor, inputs_of
+from dsp.pulse.features import OVERALL, WAVES, FeatureExtractor, Inputs, inputs_of
 from dsp.pulse.grid import BPM, at_multiple
 from dsp.pulse.network import Belief
-from dsp.pulse.saturation import Saturation
-from dsp.pulse.window import WINDOW, batches, trailing, windows_of
+from dsp.pulse.saturation import Ratios, Saturation, pulse_features
+from dsp.pulse.window import HOLES, LIGHT, WINDOW, Trail, batches, windows_of
 from dsp.reading import RATE_HZ, Signal, Status
 
 RIGHT_BPM = 5  # `quality` is the probability that the rate is this near
 SHOWN_OVER = 0.65  # the one threshold; docs/developers/accuracy.md gives what others would show
+_FIRST_OVER = 0.7  # for the first number, which arms the monitor
 _CERTAIN = 0.95  # of no pulse, before that is said: it raises the most urgent alarm
 _SHORTEST_S = 4  # of signal: under this, any two bumps pass for beats
 
@@ -30,6 +30,10 @@ _STOPPED_S = 7  # and after so long of that, the pulse has stopped
 _UNSEEN_S = 20  # neither beats nor a spectral peak at the rate have been seen for so long
 _PROMINENT = 0.35  # a peak of about twice the amplitude of the spectrum around it
 _ALIKE_RUN, _OVERDUE_PERIODS = 0.85, 1.5  # noise gives a few upstrokes, but not such a run
+# The rate jumps by this share onto a peak that was so clearly a movement, and has kept its size.
+_JUMP, _PASSED_OVER, _SAME_SIZE, _POSING_S = 0.08, 0.12, 0.7, 10
+# Past 200 a minute the network still takes a weak beat just midway for a dicrotic wave.
+_MIDWAY, _WEAK_BEAT = OVERALL.places("between(midway")[0], 0.6
 _RECENT = int(2.5 * RATE_HZ)  # quiet is judged over one of the slowest beats
 
 _STEPS_BPM = np.gradient(BPM)
@@ -45,8 +49,10 @@ class View(NamedTuple):
     holes: Signal  # not zero where a sample is missing
     waves: Signal  # a row for each channel
     slopes: Signal
+    uncancelled: Signal  # a pulse that keeps step with a movement has not gone quiet
     upstrokes: Upstrokes
     prominence: Signal  # of the spectral peaks, by wave and rate
+    inputs: Inputs
     tall_bpm: float  # the rate of the tall upstrokes
     beating: bool  # the last few seconds hold a run of beats, however small they have become
 
@@ -61,7 +67,8 @@ class Estimate(NamedTuple):
     bpm: float | None = None
     quality: float = 0.0
     height: float | None = None
-    ratio: float | None = None
+    ratios: Ratios | None = None
+    ratio: float | None = None  # the one that is shown
 
 
 class Estimator:
@@ -77,15 +84,15 @@ class Estimator:
         """A second without signal has passed. Only that there was a pulse is remembered."""
         self._extractor, self._state = FeatureExtractor(), network.State()
         self._saturation = Saturation(self._averaging_s)
-        self._quiet_s = self._unseen_s = 0
-        self._history: list[Signal] = []  # the last window, if there is one
+        self._quiet_s = self._unseen_s = self._posing_s = 0
+        self._shown_bpm = 0.0  # the last rate, once the pulse has been seen on a still finger
+        self._trail = Trail(self._longest)
 
     def update(self, seconds: list[Signal], fastest_bpm: float) -> list[Estimate]:
-        """Take the next unbroken seconds. Each has a row that marks holes, then the channels."""
+        """Take the next unbroken seconds. Each is the rows of a `Second`."""
         if not seconds:
             return []
-        windows = trailing(np.concatenate(self._history + seconds, 1), len(seconds), self._longest)
-        self._history = windows[-1:]
+        windows = self._trail.windows(seconds)
         seen = [one for rows in batches(windows) for one in self._look(rows)]
         return [self._judge(w, *one, fastest_bpm) for w, one in zip(windows, seen, strict=True)]
 
@@ -94,13 +101,15 @@ class Estimator:
         features, counts = self._extractor.features(windows), windows.counts
         recent, tall = column_of("recent"), column_of("tall")
         beating = (counts.likeness > _ALIKE_RUN) & (counts.overdue < _OVERDUE_PERIODS)
-        signals = rows[:, 0], rows[:, 1:], windows.slopes, windows.upstrokes
-        views = map(View, *signals, features["prominence"], counts.bpm[:, tall], beating[:, recent])
-        encoded = network.encode(np, self._weights, inputs_of(features))
-        for view, *inputs in zip(views, *encoded, strict=True):
-            self._state, chances, moving = network.step(np, self._weights, self._state, *inputs)
+        signals = rows[:, HOLES], rows[:, LIGHT], windows.slopes, windows.uncancelled
+        inputs = inputs_of(features)
+        found = windows.upstrokes, features["prominence"], map(Inputs, *inputs)
+        views = map(View, *signals, *found, counts.bpm[:, tall], beating[:, recent])
+        encoded = network.encode(np, self._weights, inputs)
+        for view, *parts in zip(views, *encoded, strict=True):
+            self._state, chances, moving = network.step(np, self._weights, self._state, *parts)
             no_pulse, moving = float(chances[-1]), 0.5 + 0.5 * math.tanh(moving / 2)
-            yield view, Belief(self._state.belief, no_pulse, moving)
+            yield view, Belief(self._state.belief, no_pulse, moving, self._state.past[:2])
 
     def _judge(self, window: Signal, view: View, belief: Belief, fastest_bpm: float) -> Estimate:
         moving, slope = belief.moving > 0.5, view.slopes[0]
@@ -114,24 +123,32 @@ class Estimator:
             bpm = counted_bpm
         quality = _around(belief.rates, bpm)[1]
 
-        recent = slope[-_RECENT:]
+        recent = view.uncancelled[-_RECENT:]
         rms = math.sqrt(recent.dot(recent) / _RECENT)
         quiet = rms < _QUIET * self._pulse_rms
         self._quiet_s = self._quiet_s + 1 if quiet and not view.beating else 0
         self._unseen_s = 0 if alike or _has_peak(view.prominence, best) else self._unseen_s + 1
         stopped = self._quiet_s >= _QUIET_S
+        clarity, sizes = belief.passed_over[:, best].tolist()
+        as_before = abs(view.inputs.peaks[0, best] * clarity - sizes) < _SAME_SIZE * clarity
+        alternates = view.inputs.overall[_MIDWAY] > _WEAK_BEAT
+        jumped = self._shown_bpm and abs(self._shown_bpm / bpm - 1) > _JUMP
+        posing = jumped and moving and as_before and clarity > _PASSED_OVER
+        self._posing_s = _POSING_S if posing else max(self._posing_s - (1 if moving else 2), 0)
         if len(slope) < _SHORTEST_S * RATE_HZ:
             withheld = "there is too little unbroken signal"
         elif stopped:
             withheld = "the signal has gone quiet"
         elif belief.no_pulse > 0.5:
             withheld = "there seems to be no pulse"
-        elif quality <= SHOWN_OVER:
+        elif quality <= (SHOWN_OVER if self._pulse_rms else _FIRST_OVER):
             withheld = "no rate is likely enough"
         elif self._unseen_s > _UNSEEN_S:
             withheld = "the rate has not been seen lately"
-        elif not moving and alternates(found, view.upstrokes, slope):
+        elif not moving and alternates and abs(view.tall_bpm / bpm - 1) < _JUMP:
             withheld = "weak beats may lie between the strong ones"
+        elif jumped and self._posing_s:
+            withheld = "that rate was a movement's while the pulse was elsewhere"
         # Sampled too slowly, a pulse seems slower, but its tall upstrokes can still be counted.
         elif max(bpm, view.tall_bpm) > fastest_bpm:
             withheld = "the rate is too fast for this sample rate"
@@ -142,15 +159,16 @@ class Estimator:
             clean = not moving and not stopped and belief.no_pulse < 1 - _CERTAIN
             return Estimate(self._status(belief, quiet), withheld, view, belief, found, clean)
 
-        self._lost = False
+        self._lost, self._shown_bpm = False, bpm if self._shown_bpm or not moving else 0.0
         if not self._pulse_rms or (counted and not moving and not self._quiet_s):
             self._pulse_rms += 0.2 * (rms - self._pulse_rms) if self._pulse_rms else rms
-        status, ratio = Status.MOTION if moving else Status.OK, None
+        status, ratios = Status.MOTION if moving else Status.OK, None
         if len(view.waves) > 1:
-            ratio = self._saturation.update(window[1:], view.slopes, bpm, belief.moving)
-            status = Status.LOW_PERFUSION if ratio is None and not moving else status
+            doubts = belief.moving, 1 - quality, 1 - likeness
+            known = pulse_features(view.inputs, belief.passed_over[0], best, doubts)
+            ratios = self._saturation.update(window[LIGHT], view.slopes, bpm, belief.moving, known)
         clean = counted or not moving
-        return Estimate(status, None, view, belief, found, clean, bpm, quality, height, ratio)
+        return Estimate(status, None, view, belief, found, clean, bpm, quality, height, ratios)
 
     def _status(self, belief: Belief, quiet: bool) -> Status:
         """Of a second without a rate."""

@@ -9,7 +9,7 @@ from dsp.pulse.estimator import Estimate
 from dsp.pulse.grid import MAX_BPM, MIN_BPM
 from dsp.pulse.network import Belief
 from dsp.pulse.shape import Candidate, choose_heart, find_candidates
-from dsp.pulse.sine import refine_rate, regression, sine_ratio, template_ratio
+from dsp.pulse.sine import harmonics, ratio_of, refine_rate, regression, template_ratio
 from dsp.pulse.spectrum import spectrum_of
 from dsp.reading import RATE_HZ, Signal
 from dsp.wavelet.morlet import log_frequencies
@@ -79,7 +79,7 @@ def explain(estimate: Estimate) -> Explanation:
             "beats": _beat_ratio(view.waves, beats),
             "slope": regression(ir, red)[1],
             "spectrum": peak[1] / peak[0],
-            "sine": sine_ratio(ir, red, refined),
+            "sine": ratio_of(harmonics(ir, red, refined)),
             "template": template_ratio(ir, red, slope, refined),
             "ridge": np.median(along[1] / along[0]),
             "tracked": estimate.ratio or np.nan,
@@ -92,7 +92,7 @@ def _judge(slopes: Signal, candidate: Candidate, is_heart: bool) -> Judged:
     gaps = np.diff(find_beats(candidate.curvature.cumsum().cumsum())["time"])
     regularity = float(np.mean(np.abs(gaps / np.median(gaps) - 1) < _EVEN)) if len(gaps) else 0.0
     bpm = float(candidate.bpm)
-    ratio = sine_ratio(slopes[0], slopes[1], bpm) if len(slopes) > 1 else None
+    ratio = ratio_of(harmonics(slopes[0], slopes[1], bpm)) if len(slopes) > 1 else None
     return Judged(bpm, candidate.prominence, candidate.shape, regularity, ratio, is_heart)
 
 

@@ -11,6 +11,8 @@ import numpy as np
 
 from dsp.network import Feature, Features, FeatureTable, Floats, RunningMean
 from dsp.pulse import window
+from dsp.pulse.between import PARTS, between
+from dsp.pulse.canceller import CALM_SLOPE
 from dsp.pulse.detectors import DETECTORS, Counts
 from dsp.pulse.grid import BPM, OCTAVE, RATES, SPECTRUM_BPM, at_multiple
 from dsp.pulse.window import HALF_RATE_HZ, SPAN, Spectra, Windows, energy, mean
@@ -55,6 +57,11 @@ PER_RATE = FeatureTable(
         Feature("count_side", 2500, 0, _DETECTORS[:3]),
     ],
     window=[Feature("place_on_grid", 3, -1.5)],
+    axes=[
+        _harmonics("axes_amplitude", 3, ir=(0.5, 1, 2)),
+        _harmonics("axes_prominence", 1.5, ir=(0.5, 1, 2)),
+        _harmonics("cancelled_share", 2.5, ir=(1, 2, 3)),
+    ],
 )
 OVERALL = FeatureTable(
     limit=LIMIT,
@@ -81,6 +88,12 @@ OVERALL = FeatureTable(
         Feature("count_overdue", 1, -1, _DETECTORS),
         Feature("count_cardiac", 5, -3, _DETECTORS),
     ],
+    between=[
+        Feature("between", 3, -0.7, PARTS),
+        Feature("between_growth", 5, 0, PARTS),
+        Feature("count_growth", 4, 0, _DETECTORS[:4]),
+    ],
+    axes=[Feature("axes_size", 0.7), Feature("cancelled_size", 1.5)],
 )
 
 
@@ -89,11 +102,13 @@ class Inputs(NamedTuple):
 
     per_rate: Floats
     overall: Floats
-    peaks: Floats  # each rate's spectral peak: the logarithm of its size, and its ratio of colours
+    # Each rate's spectral peak: the logarithm of its size, its ratio of colours, and its clarity.
+    peaks: Floats
 
 
 def inputs_of(features: Features) -> Inputs:
-    peaks = np.array([features["peak_size"], 3 * features["peak_ratio"]], np.float32).swapaxes(0, 1)
+    rows = features["peak_size"], 3 * features["peak_ratio"], features["peak_clarity"]
+    peaks = np.array(rows, np.float32).swapaxes(0, 1)
     seconds = len(peaks)
     return Inputs(PER_RATE.inputs(features, seconds), OVERALL.inputs(features, seconds), peaks)
 
@@ -119,6 +134,9 @@ class FeatureExtractor:
         features |= shape_features(windows)
         features |= phase_features(spectra[:, :2], amplitudes[:, :2], features["ratio_departure"])
         features |= count_features(windows.counts)
+        features |= clarity_features(amplitudes[:, 0], features["prominence"][:, 0])
+        features |= axes_features(windows, amplitudes[:, :1])
+        features["between"] = np.array([*map(between, windows.upstrokes, windows.slopes[:, 0])])
         return features | self._memory_features(windows, features)
 
     def _with_long(self, spectra: Spectra) -> Spectra:
@@ -132,6 +150,7 @@ class FeatureExtractor:
         """How each spectral peak, and the signal as a whole, compares with the last minutes."""
         size, peak_size = 0.5 * np.log(windows.usual_power), features["peak_size"]
         now = np.array([size, features["ratio"], features["residual_share"]]).T
+        now = np.hstack([now, features["between"], np.log(windows.counts.bpm[:, :4] + 20)])
         growth = now - self._usual.after_each(now)
         # The quietest that the signal has lately been is most likely the pulse alone.
         louder, kept = [], (1 - 1 / 240) * (windows.slope.shape[-1] == SPAN)
@@ -142,6 +161,8 @@ class FeatureExtractor:
             "size_growth": growth[:, 0],
             "ratio_growth": growth[:, 1],
             "residual_growth": growth[:, 2],
+            "between_growth": growth[:, 3:7],
+            "count_growth": growth[:, 7:],
             "size_over_quietest": np.array(louder),
             "peak_growth_in_8_s": peak_size - self._peaks_8_s.after_each(peak_size),
             "peak_growth_in_45_s": peak_size - self._peaks_45_s.after_each(peak_size),
@@ -178,6 +199,38 @@ def sine_features(amplitudes: Floats) -> Features:
     roots.cumsum(axis=-1, out=sums[..., 1:])
     around = (sums.take(_HIGH, axis=-1) - sums.take(_LOW, axis=-1)) / _WIDTH
     return {"amplitude": roots, "prominence": (roots - around) / (around + 1e-3)}
+
+
+_BLUR = np.maximum(1 - ((_PLACES - _PLACES[:, None]) / 3) ** 2, 0)
+
+
+def clarity_features(amplitude: Floats, prominence: Floats) -> Features:
+    """From 0 to 1, whether infrared's spectrum has a clear peak at about each rate."""
+    top = amplitude[:, 1:-1] > np.maximum(amplitude[:, :-2], amplitude[:, 2:])
+    clear = top[:, _FIRST.start - 1 : _FIRST.stop - 1] * (3 * prominence[:, _FIRST]).clip(0, 1)
+    return {"peak_clarity": (clear[:, None] @ _BLUR)[:, 0]}
+
+
+def axes_features(windows: Windows, amplitude: Floats) -> Features:
+    """The axes' own spectral peaks, and how much of the light they have cancelled at each rate.
+
+    Calm axes give what absent ones give, which is zero, since a grip shows no acceleration.
+    """
+    if windows.movement is None:
+        names = "axes_amplitude", "axes_prominence", "cancelled_share"
+        return dict.fromkeys(names, 0 * amplitude) | {"axes_size": 0, "cancelled_size": 0}
+    energies = energy(windows.movement)[..., None]
+    powers = abs(window.spectra_of(windows.movement)) ** 2 * energies
+    whole = energies[:, :3].sum(axis=1, keepdims=True)
+    size = np.maximum(0.5 * np.log(whole / (3 * windows.slope.shape[-1] * CALM_SLOPE**2)), 0)
+    axes = sine_features(np.sqrt(powers[:, :3].sum(axis=1, keepdims=True) / whole))
+    left = energy(windows.slope)[:, None, None]
+    cancelled = np.sqrt(powers[:, 3:] / left)
+    return {f"axes_{name}": value * np.minimum(size, 1) for name, value in axes.items()} | {
+        "cancelled_share": cancelled / (cancelled + amplitude + 0.03),
+        "axes_size": size.ravel(),
+        "cancelled_size": 0.5 * np.log1p(energies[:, 3:] / left).ravel(),
+    }
 
 
 # The autocorrelation at a rate's period is the cosine transform of the power, here over eight

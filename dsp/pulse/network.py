@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dsp.network import Array, Floats, Weights, load_weights
+from dsp.network import Array, Floats, Weights, gated, load_weights
 from dsp.pulse.features import LIMIT, OVERALL, PER_RATE, Inputs
 from dsp.pulse.grid import OCTAVE, RATES
 
@@ -34,8 +34,8 @@ _EDGE, _NOTHING = np.zeros((_CELL, 1), np.float32), np.zeros((_HIDDEN, RATES), n
 SHAPES = {
     "encode": (_HIDDEN, len(PER_RATE)),
     "encode_overall": (_HIDDEN, len(OVERALL)),
-    "summary": (2 * _SUMMARY, len(OVERALL) + 2 * _HIDDEN + 3 + _CELL + _SUMMARY),
-    "context": (_HIDDEN, _HIDDEN + len(_WINDOWS) + 2),
+    "summary": (2 * _SUMMARY, len(OVERALL) + 2 * _HIDDEN + 6 + _CELL + _SUMMARY),
+    "context": (_HIDDEN, _HIDDEN + len(_WINDOWS) + 5),
     "context_summary": (_HIDDEN, _SUMMARY),
     "cell": (2 * _CELL, _HIDDEN + 3 * _CELL),
     "rate": (1, _HIDDEN + _CELL),
@@ -50,12 +50,16 @@ class State(NamedTuple):
     belief: Array = np.zeros(RATES, np.float32)
     # The running mean size and ratio of the believed pulse, each times a weight; and that weight.
     peak: Array = np.zeros((3, 1), np.float32)
+    # At each rate: how clear a peak stood there while the pulse was elsewhere, which makes it a
+    # movement; that times its size; and how much the pulse has lately been there.
+    past: Array = np.zeros((3, RATES), np.float32)
 
 
 class Belief(NamedTuple):
     rates: Floats  # the probability of each rate of the grid
     no_pulse: float  # what they leave of 1
     moving: float  # the probability that a movement lies on the signal
+    passed_over: Floats  # the first two rows of the state's `past`
 
 
 @cache
@@ -80,31 +84,31 @@ def step(
         out = weights[name].dot(xp.concatenate(inputs) if len(inputs) > 1 else inputs[0])
         return out + weights[f"{name}_bias"] if name in BIASED else out
 
-    cells, summary, belief, peak = state
+    cells, summary, belief, peak, past = state
     nearby = xp.dot(_NEIGHBOURS, belief).reshape(len(_WINDOWS), RATES)
     focus = belief * nearby[1]  # large only where the belief is narrow
     total, certainty = belief.sum(keepdims=True), focus.sum(keepdims=True)
-    pooled = overall, total, certainty, peak[2], encoded.dot(belief), cells.dot(belief)
-    summary = _gated(xp, summary, layer("summary", xp.concatenate(pooled)[:, None], summary))
+    grown = xp.minimum(xp.maximum(peaks[0] * past[0] - past[1], -LIMIT), LIMIT)
+    recalled = 2 * xp.stack([past[0], grown, past[2]])
+    believed = encoded.dot(belief), cells.dot(belief), recalled.dot(belief)
+    pooled = overall, total, certainty, peak[2], *believed
+    summary = gated(xp, summary, layer("summary", xp.concatenate(pooled)[:, None], summary))
 
-    unlike_the_pulse = xp.minimum(xp.maximum(peaks * peak[2, 0] - peak[:2], -LIMIT), LIMIT)
-    context = layer("context", encoded, xp.sqrt(4 * nearby + 4e-4), unlike_the_pulse)
+    unlike_the_pulse = xp.minimum(xp.maximum(peaks[:2] * peak[2, 0] - peak[:2], -LIMIT), LIMIT)
+    context = layer("context", encoded, xp.sqrt(4 * nearby + 4e-4), unlike_the_pulse, recalled)
     context = xp.maximum(context + layer("context_summary", summary), _NOTHING)
     padded = xp.concatenate([_EDGE, cells, _EDGE], axis=1)
-    cells = _gated(xp, cells, layer("cell", context, cells, padded[:, :-2], padded[:, 2:]))
+    cells = gated(xp, cells, layer("cell", context, cells, padded[:, :-2], padded[:, 2:]))
 
     no_pulse, moving = layer("verdict", summary)
     scores = xp.concatenate([layer("rate", context, cells)[0], no_pulse])
     odds = xp.exp(_SHARPNESS * xp.maximum(scores - scores.max(), -10))
     chances = odds / odds.sum()
 
-    newest = xp.concatenate([peaks.dot(focus), certainty])[:, None]
+    newest = xp.concatenate([peaks[:2].dot(focus), certainty])[:, None]
     peak = peak + (newest - certainty[0] * peak) / _MEMORY_S
-    return State(cells, summary, chances[:-1], peak), chances, _SHARPNESS * moving[0]
-
-
-def _gated(xp: Any, state: Array, drive: Array) -> Array:
-    """A gated unit: the first half of the drive says how far to move toward the second."""
-    squashed = drive / xp.sqrt(1 + drive * drive)
-    gate, goal = squashed[: len(state)], squashed[len(state) :]
-    return state + (0.5 + 0.5 * gate) * (goal - state)
+    at_an_octave = (nearby[1] + nearby[5] + nearby[6]) / (total + 1e-6)  # of the pulse, or at it
+    elsewhere = certainty * xp.maximum(1 - 2 * at_an_octave, 0)
+    paces = xp.stack([elsewhere / _MEMORY_S, elsewhere / _MEMORY_S, certainty.repeat(RATES) / 30])
+    past = 0.998 * past + paces * (xp.stack([peaks[2], peaks[2] * peaks[0], nearby[1]]) - past)
+    return State(cells, summary, chances[:-1], peak, past), chances, _SHARPNESS * moving[0]

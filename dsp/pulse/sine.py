@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from dsp.kernel import in_kernels, kernel
+from dsp.pulse.spectrum import Spectrum
 from dsp.reading import RATE_HZ, Signal
 
 HARMONICS = 3
@@ -47,17 +48,19 @@ def refine_rate(wave: Signal, rough_bpm: float, step_bpm: float) -> float:
 
 
 @kernel
-def sine_ratio(ir: Signal, red: Signal, bpm: float) -> float:
-    """Red over infrared at the rate and its harmonics, each weighted by its power.
+def harmonics(ir: Signal, red: Signal, bpm: float) -> Spectrum:
+    """A row for each, with both colours' amplitudes. In slopes, the baseline has no weight."""
+    fits = np.zeros((HARMONICS, 2), np.complex128)
+    for k in range(HARMONICS):
+        fits[k, 0] = fit_sine(ir, (k + 1) * bpm)[0] + 1e-100
+        fits[k, 1] = fit_sine(red, (k + 1) * bpm)[0]
+    return fits
 
-    It takes slopes, in which the drifting baseline has no weight.
-    """
-    product, power = 0.0, 1e-300
-    for harmonic in range(1, HARMONICS + 1):
-        (x, _), (y, _) = fit_sine(ir, harmonic * bpm), fit_sine(red, harmonic * bpm)
-        product += x.real * y.real + x.imag * y.imag
-        power += x.real * x.real + x.imag * x.imag
-    return product / power
+
+def ratio_of(fits: Spectrum) -> float:
+    """Red over infrared in these harmonics, each weighted by its power."""
+    power, product = (fits[:, 0].conj() @ fits).real.tolist()
+    return float(product / power)
 
 
 def whole_cycles(waves: Signal, bpm: float) -> Signal:

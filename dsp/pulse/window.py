@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from dsp.kernel import kernel
 from dsp.pulse.beats import Upstrokes, find_upstrokes, slopes_of
+from dsp.pulse.canceller import Canceller
 from dsp.pulse.detectors import Counts, count_beats
 from dsp.pulse.grid import SPECTRUM_BPM
 from dsp.reading import RATE_HZ, Signal
@@ -25,6 +26,8 @@ WINDOW = 12 * RATE_HZ  # five of the slowest beats
 HALF_RATE_HZ = RATE_HZ // 2  # every other sample is enough for the spectra
 SPAN = 8 * HALF_RATE_HZ  # of the spectra, and of a reading
 _BATCH_S = 45  # any more would not fit in the processor's cache
+# A window's rows. The light is infrared, and red if there is one. Last is what infrared has lost.
+HOLES, AXES, LIGHT, CANCELLED = 0, slice(1, 4), slice(4, -1), -1
 
 # The waves whose spectra are taken. The residual is red less its regression on infrared: a loud
 # movement cancels in it, and the pulse is left. A short wave is the last half of the span.
@@ -42,11 +45,13 @@ class Windows:
     """Consecutive seconds' views of the signal, all of one length."""
 
     slopes: Signal  # of infrared, and of red if there is one
+    uncancelled: Signal  # infrared's slope as the sensor gave it
     upstrokes: list[Upstrokes]
     counts: Counts
     two_colours: bool
     # The fields below cover the span, or as much of it as there is, at HALF_RATE_HZ.
     holes: Signal
+    movement: Signal | None  # the slopes of the axes, and of what was cancelled
     slope: Signal  # of infrared
     curvature: Signal
     usual_power: Signal  # of that slope, which a burst hardly raises
@@ -56,10 +61,27 @@ class Windows:
     spectra: Spectra  # a row for each of WAVES, over SPECTRUM_BPM
 
 
-def trailing(rows: Signal, seconds: int, length: int = WINDOW) -> list[Signal]:
-    """For each of the last so many seconds, the signal up to its end, no longer than `length`."""
-    ends = range(rows.shape[1] - (seconds - 1) * RATE_HZ, rows.shape[1] + 1, RATE_HZ)
-    return [rows[:, max(end - length, 0) : end] for end in ends]
+class Trail:
+    """For each second, the signal up to its end, with the movement that the axes know cancelled."""
+
+    def __init__(self, length: int = WINDOW) -> None:
+        self._length, self._canceller = length, Canceller()
+        self._history: list[Signal] = []  # the last window, if there is one
+
+    def windows(self, seconds: list[Signal]) -> list[Signal]:
+        """From the rows of the next unbroken seconds."""
+        rows = np.concatenate(self._history + seconds, axis=1)
+        self._history = [rows[:, -self._length :]]
+        rows = np.concatenate([rows, np.zeros_like(rows[:1])])
+        ends = range(rows.shape[1] - (len(seconds) - 1) * RATE_HZ, rows.shape[1] + 1, RATE_HZ)
+        return [self._cancelled(rows[:, max(end - self._length, 0) : end]) for end in ends]
+
+    def _cancelled(self, rows: Signal) -> Signal:
+        if np.count_nonzero(rows[AXES, -1]):
+            rows, share = rows.copy(), self._canceller.share(rows[AXES], rows[LIGHT])
+            rows[LIGHT] -= share
+            rows[CANCELLED] = share[0]
+        return rows
 
 
 def batches(seconds: Sequence[Signal]) -> Iterator[Signal]:
@@ -70,9 +92,8 @@ def batches(seconds: Sequence[Signal]) -> Iterator[Signal]:
 
 
 def windows_of(rows: Signal) -> Windows:
-    """Each second has a row that marks holes, then infrared, and red if there is one."""
-    holes, slopes = rows[:, 0], slopes_of(rows[:, 1:])
-    upstrokes = list(map(find_upstrokes, rows[:, 1], slopes[:, 0]))
+    holes, slopes = rows[:, HOLES], slopes_of(rows[:, LIGHT])
+    upstrokes = list(map(find_upstrokes, rows[:, LIGHT.start], slopes[:, 0]))
 
     first = max(rows.shape[-1] - 2 * SPAN - 1, 3)
     span = slice(first, -2, 2)  # the last two samples have no slope
@@ -85,8 +106,11 @@ def windows_of(rows: Signal) -> Windows:
     ratio = (ir * red).sum(axis=-1) / energy(ir)
     two_colours = slopes.shape[1] > 1
     waves[:, 1] = red - ratio[:, None] * ir if two_colours else 0
+    moved = slopes_of(rows[:, [1, 2, 3, CANCELLED]]) if rows[:, AXES, -1].any() else None
     return Windows(
         slopes=slopes,
+        uncancelled=slopes[:, 0] if moved is None else slopes[:, 0] + moved[:, CANCELLED],
+        movement=None if moved is None else moved[..., span],
         upstrokes=upstrokes,
         counts=count_beats(upstrokes, slopes[:, 0], holes),
         two_colours=two_colours,
@@ -134,10 +158,10 @@ def _levelled(slopes: Signal) -> tuple[Signal, Signal]:
 
 def _spectra(waves: Signal) -> Any:
     rises, short = np.sqrt(np.maximum(waves[:, :1], 0)), waves[..., -SPAN // 2 :]
-    return np.concatenate([_spectra_of(waves), _spectra_of(short), _spectra_of(rises)], axis=1)
+    return np.concatenate([spectra_of(waves), spectra_of(short), spectra_of(rises)], axis=1)
 
 
-def _spectra_of(waves: Signal) -> Any:
+def spectra_of(waves: Signal) -> Any:
     """Of the span's last samples: centred, scaled to unit rms and tapered."""
     length, waves = waves.shape[-1], waves - mean(waves)[..., None]
     places = (np.arange(length) + 0.5) / length

@@ -29,7 +29,7 @@ FINGERS = {
     "irregular": Scenario(pulse_bpm=95, ectopic=0.1, beating=between(85, 999, 0, 1)),
     "one_colour": Scenario(pulse_bpm=((30, 50), (70, 130)), resp_bpm=9),
 }
-READINGS = ("spo2", "pulse_bpm", "resp_bpm", "pi", "quality", "breath_regularity")
+READINGS = ("spo2", "pulse_bpm", "resp_bpm", "pi", "quality", "spo2_quality", "breath_regularity")
 FEATURES_AT_S = (3, 42, 60, 84)  # the features of every second would make a large file
 
 
@@ -51,8 +51,8 @@ def observed(counts):
 
 def pulse_inputs(counts):
     seconds = Resampler(RATE_HZ, "light").push(counts.astype(float), False, None)
-    rows, extractor = np.hstack([second.rows for second in seconds]), pulse.FeatureExtractor()
-    each = (window.windows_of(x[None]) for x in window.trailing(rows, DURATION_S))
+    rows, extractor = [second.rows for second in seconds], pulse.FeatureExtractor()
+    each = (window.windows_of(x[None]) for x in window.Trail().windows(rows))
     inputs = [pulse.inputs_of(extractor.features(windows)) for windows in each]
     names = pulse.Inputs._fields
     return {f"pulse_{x}": [getattr(inputs[t - 1], x) for t in FEATURES_AT_S] for x in names}

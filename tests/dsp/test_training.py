@@ -52,6 +52,8 @@ def test_a_brief_training_gives_weights_that_read_a_steady_finger(recipe, people
     scored = command("score", recipe.name, people, "--weights", out).stdout
     if recipe.name == "pulse":
         right, wrong, _ = table(scored, "Pulse")["people"]
+    elif recipe.name == "spo2":
+        right, _, wrong = table(scored, "SpO2")["people"]
     else:
         right, _, wrong = table(scored, "Respiration")["people"]
     assert right > 80 and wrong == 0
@@ -105,7 +107,7 @@ def test_cross_validation_scores_each_person_by_the_weights_without_them(
     done = command("cross-validate", "pulse", people, *also, "--episodes", 3, "--work", tmp_path)
     right = {name: row[0] for name, row in table(done.stdout, "Pulse").items()}
     assert right == {"people": 33.33, "bob": 100, "cy": 0}
-    assert table(done.stdout, "SpO2")["bob"] == [100, pytest.approx(0, abs=0.3)]
+    assert table(done.stdout, "SpO2")["bob"] == [100, pytest.approx(0, abs=0.3), 0]
     assert table(done.stdout, "Alarms")["bob"][:2] == [0, 0]
     assert table(done.stdout, "Alarms")["cy"][:2] == [0, 100]
 

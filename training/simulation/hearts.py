@@ -31,6 +31,7 @@ def rate_course(dice: Dice, effort: Signal, exercise: bool) -> Signal:
         if dice.chance(0.22):  # another rhythm takes over
             ranges = np.array([(25, 50), (50, 130), (130, 245)])[dice.rng.integers(3, size=8)]
             others = np.array([dice.scale(*one) for one in ranges]) / bpm[0]
+            others[1::2] = 0.5 if dice.chance(0.25) else others[1::2]  # a 2:1 block
             others[::2] = 1
             bpm *= dice.steps(70, others, dice.scale(0.1, 3) if dice.chance(0.7) else 25)
     bpm *= np.exp(dice.scale(0.003, 0.07) * dice.wander(0.003, dice.scale(0.01, 0.12)))
@@ -38,7 +39,7 @@ def rate_course(dice: Dice, effort: Signal, exercise: bool) -> Signal:
 
 
 def replayed(dice: Dice, record: Record, speed: Signal) -> tuple[Signal, Signal, Signal]:
-    """A record with all its faults at a changing speed, and its pulse and respiration by second.
+    """A record's rows at a changing speed, and its pulse and respiration by second.
 
     Where the record runs out, it starts again.
     """
@@ -50,7 +51,8 @@ def replayed(dice: Dice, record: Record, speed: Signal) -> tuple[Signal, Signal,
     middles_s = np.interp(_ENDS_S - 4, _ENDS_S, clock_s)
     pulse_bpm = trailing(speed, 8) * np.interp(middles_s + 4, known_s, record.pulse_bpm)
     resp_bpm = trailing(speed, 1) * np.interp(clock_s + 16, known_s, record.resp_bpm, right=np.nan)
-    return np.interp(places, np.arange(last + 1), record.wave), pulse_bpm, resp_bpm
+    rows = np.array([np.interp(places, np.arange(last + 1), row) for row in record.rows])
+    return rows, pulse_bpm, resp_bpm
 
 
 def rebuilt(
@@ -78,30 +80,33 @@ def _rhythm(dice: Dice, bpm: Signal, rough: float) -> tuple[Signal, Signal]:
     due_s += (np.minimum(count, 0) / bpm[0] + np.maximum(count - cycles[-1], 0) / bpm[-1]) * 60
     gaps = 1 + rough * dice.scale(0.003, 0.04) * rng.standard_normal(len(count))
     during = np.ones(len(count), bool)
-    if dice.chance(0.3):
+    kind = rng.random()
+    if dice.chance(0.75 if kind < 0.38 else 0.3):
         during = np.interp(due_s, T_S, dice.steps(50, np.arange(20.0) % 2, 0)) > 0.5
-    weakness, filling, kind = np.ones(len(count)), dice.between(0.3, 1.4), rng.random()
+    weakness, filling = np.ones(len(count)), dice.between(0.3, 1.4)
     # Every second to fourth beat, with slips. That is a rhythm, but no breathing.
     slips = rng.random(len(count)) < dice.between(0, 0.2) * dice.chance(0.7)
     grouped = np.cumsum(1 + slips) % rng.choice([2, 2, 3, 4]) == 0
     if kind < 0.03:  # flutter, which the ventricles follow in loose groups
         gaps += during * (dice.between(-0.3, 0.4) * grouped + rng.normal(0, 0.05, len(count)))
-    elif kind < 0.22:  # fibrillation
+    elif kind < 0.2:  # fibrillation
         spread = dice.between(0.08, 0.28)
         even, skewed = rng.uniform(-1.7, 1.7, len(count)), rng.gamma(5, 0.45, len(count)) - 2.25
         drawn = even if dice.chance(0.4) else skewed
         gaps += during * np.maximum(spread * drawn, -0.48)
         filling *= max(bpm.mean() / 90, 1)  # a fast heart's early beats hardly reach the finger
-    elif kind < 0.36:  # early beats, up to every other one, and the pause that follows
-        every = rng.choice((2, 2, 3))
-        often = dice.scale(0.05, 1.6)
-        early = during & (count % every == 0) & (rng.random(len(count)) < often)
-        sooner = dice.between(0.15, 0.42) * early
+    elif kind < 0.38:  # early beats, up to every other one, and the pause that follows
+        often = dice.scale(0.05, 1) if dice.chance(0.4) else dice.between(0.85, 1.5)
+        early = during & (count % rng.choice((2, 2, 2, 3, 3, 4)) == 0)
+        early &= rng.random(len(count)) < often
+        sooner = dice.between(0.15, 0.45) * early
         gaps += np.roll(sooner, 1) * (1 if dice.chance(0.7) else 0.3) - sooner
-        weakness -= early * dice.between(0, 0.5 if often > 0.6 else 1)
-    elif kind < 0.4 + 0.14 * (bpm.mean() > 130):  # strong and weak beats in turn
+        # One that comes with every cycle must leave a trace, or it is a slow heart.
+        left = dice.scale(0.17, 1) if often > 0.6 else dice.between(0, 1)
+        weakness, filling = 1 - early * (1 - left), min(filling, 1.1)
+    elif kind < 0.44 + 0.14 * (bpm.mean() > 130):  # strong and weak beats in turn
         # Any weaker, they are the dicrotic wave of a heart at half the rate, which is far commoner.
-        weakness -= during * (count % 2) * dice.between(0.1, 0.62 if bpm.mean() < 220 else 0.72)
+        weakness -= during * (count % 2) * dice.between(0.1, 0.76)
     elif kind < 0.62:
         weakness -= during * grouped * dice.scale(0.02, 0.4) * dice.chance(0.4)
     elif kind > 0.99:  # dropped beats
@@ -149,9 +154,9 @@ def _delayed(wave: Signal, delay_s: float) -> Signal:
 def through_artery(dice: Dice, wave: Signal, bpm: float) -> Signal:
     """The same pulse in another body: with a young artery's echo, or damped."""
     kind, period_s = dice.rng.random(), 60 / bpm
-    if kind < 0.15:  # a sharp echo comes well before the middle of the cycle, or it is a weak beat
+    if kind < 0.2:  # a sharp echo comes well before the middle of the cycle, or it is a weak beat
         delay_s = min(dice.between(0.2, 0.36), dice.between(0.3, 0.42) * period_s)
-        wave = wave + dice.between(0.1, 0.6) * _delayed(wave, delay_s)
+        wave = wave + dice.between(0.1, 0.7) * _delayed(wave, delay_s)
     elif kind < 0.5:  # a broad one may come right in the middle, after a wave that falls quickly
         wave = filtered(wave, "high", dice.scale(0.3, 1.5))
         delay_s = min(dice.between(0.27, 0.41), dice.between(0.42, 0.54) * period_s)

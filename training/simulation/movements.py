@@ -1,10 +1,15 @@
-"""Everything that changes the light and is not the pulse. Each has a row for each colour."""
+"""Everything that changes the light and is not the pulse.
+
+A movement has five rows: infrared and red, and then the force along an accelerometer's three axes.
+Infrared's slope has an rms of 1, and the force's about that.
+"""
 
 import numpy as np
+from scipy import signal
 
 from dsp import RATE_HZ
 from dsp.reading import Signal
-from training.simulation.chance import SAMPLES, SECONDS, Dice, filtered, slope_rms, smoothed
+from training.simulation.chance import SAMPLES, SECONDS, T_S, Dice, filtered, slope_rms, smoothed
 
 
 def activity(dice: Dice) -> Signal:
@@ -24,15 +29,70 @@ def activity(dice: Dice) -> Signal:
 
 
 def movement(dice: Dice, blood_ratio: Signal) -> Signal:
-    """Of the veins, of the probe or of both, with an infrared slope of rms 1."""
+    """Of the veins, of the probe or of both."""
     wave = _rhythmic(dice) if dice.chance(0.55) else _restless(dice)
-    colours = _coloured(dice, wave, blood_ratio)
-    if dice.chance(0.25):  # a second path, with its own colour and delay
-        other = _restless(dice) if dice.chance(0.5) else np.roll(wave, dice.rng.integers(1, 8))
-        colours += dice.scale(0.1, 1) * _coloured(dice, other, blood_ratio)
+    if dice.chance(0.45):  # as it is, so that the right mix of the colours cancels it
+        return _with_axes(dice, _coloured(dice, wave, blood_ratio), [wave])
+    return through_finger(dice, [wave, _restless(dice)][: 1 + dice.chance(0.15)], blood_ratio)
+
+
+def knocking(dice: Dice, blood_ratio: Signal, hz: Signal) -> Signal:
+    """Pats or steps: blows of uneven time and force, perhaps with a bounce and an arm's swing."""
+    phase = _phase(dice, hz, dice.scale(0.005, 0.07))
+    phase += dice.scale(0.02, 0.5) * dice.wander(0.2, 1)
+    blows = np.exp((np.cos(phase) - 1) * dice.scale(2, 60)) * dice.rng.choice((-1, 1))
+    blows *= np.exp(dice.scale(0.03, 0.4) * dice.wander(0.05, 1))
+    blows *= np.exp(dice.scale(0.01, 0.5) * np.cos(phase / 2))
+    forces = [blows]
+    if dice.chance(0.6):
+        bounce, swing = (np.sin(k * phase + dice.between(0, 7)) for k in (1, 0.5))
+        forces = [bounce + dice.scale(0.1, 3) * blows, swing + dice.between(0, 0.5) * bounce]
+    forces[0] = forces[0] + dice.scale(0.003, 0.3) * slope_rms(forces[0]) * _restless(dice)
+    return through_finger(dice, forces, blood_ratio)
+
+
+def scrubbing(dice: Dice, blood_ratio: Signal) -> Signal:
+    """Strokes to and fro whose pace sweeps, with a judder. No mix holds this family."""
+    phase = _phase(dice, dice.scale(0.8, 3) * (1 + 0.15 * np.sin(T_S / dice.scale(2, 20))), 0.01)
+    strokes = signal.sawtooth(phase, dice.between(0.2, 0.8))
+    judder = (strokes > 0) * np.sin(dice.between(30, 60) * T_S)
+    return through_finger(dice, [strokes + dice.between(0, 0.4) * judder], blood_ratio)
+
+
+def through_finger(dice: Dice, forces: list[Signal], blood_ratio: Signal) -> Signal:
+    """The first force reaches the light by one path, and any of them may by more."""
+    forces = [force / slope_rms(force) for force in forces]
+    light = _coloured(dice, _conducted(dice, forces[0]), blood_ratio)
+    for force in [*forces[1:], *forces[: dice.chance(0.35)]]:
+        light += dice.scale(0.08, 1) * _coloured(dice, _conducted(dice, force), blood_ratio)
     if dice.chance(0.4):
-        colours *= np.exp(dice.between(0, 0.5) * dice.wander(0.01, 0.15))
-    return colours / slope_rms(colours[0])
+        light *= np.exp(dice.between(0, 0.5) * dice.wander(0.01, 0.15))
+    return _with_axes(dice, light, forces)
+
+
+def _conducted(dice: Dice, force: Signal) -> Signal:
+    """Veins fill slowly, tissue and the clip ring, and either gives way more to one side."""
+    if dice.chance(0.3):
+        return force
+    if dice.chance(0.35):
+        drive = dice.scale(0.3, 1.5) * (force - force.mean()) / force.std()
+        soft = dice.chance(0.6)
+        force = np.tanh(drive + dice.between(-1, 1)) if soft else np.logaddexp(0, 3 * drive)
+    if dice.chance(0.55):
+        hz, damping = dice.scale(1.5, 12), dice.scale(0.12, 1)
+        spring = [1, 4 * np.pi * damping * hz, (2 * np.pi * hz) ** 2]
+        force = signal.lfilter(*signal.bilinear([1], spring, RATE_HZ), force - force[0])
+    if dice.chance(0.5):
+        force = filtered(force, "low", dice.scale(0.08, 4))
+    force = np.roll(force - force.mean(), dice.rng.integers(6))
+    return force / slope_rms(force)
+
+
+def _with_axes(dice: Dice, light: Signal, forces: list[Signal]) -> Signal:
+    """Each axis has its own mix of the forces, and of one that never reaches the light."""
+    forces = [*forces, np.roll(forces[0], 3) - forces[0], dice.scale(0.02, 0.7) * _restless(dice)]
+    axes = dice.rng.normal(0, 0.7, (3, len(forces))) @ np.array(forces)
+    return np.vstack([light / slope_rms(light[0]), axes])
 
 
 def exercise(dice: Dice, blood_ratio: Signal) -> Signal:
@@ -51,13 +111,13 @@ def exercise(dice: Dice, blood_ratio: Signal) -> Signal:
             size * np.exp(0.3 * dice.wander(0.005, 0.2)) * np.sin(k * phase + dice.between(0, 7))
             for k, size in enumerate(sizes, 1)
         ]
-        wave = np.sum(swings, axis=0)
-        return _coloured(dice, wave / slope_rms(wave), blood_ratio)
+        return np.asarray(np.sum(swings, axis=0) / slope_rms(np.sum(swings, axis=0)))
 
-    # It reaches the light by two paths, so no mix of the colours cancels it.
-    colours = path() + dice.chance(0.75) * dice.scale(0.15, 1) * path()
-    colours += dice.scale(0.15, 1) * _coloured(dice, _restless(dice), blood_ratio)
-    return np.asarray(colours / slope_rms(colours[0]))
+    # It reaches the light by two paths, so no mix of colours cancels it. The axes miss some.
+    forces = [path(), dice.chance(0.75) * dice.scale(0.15, 1) * path()]
+    forces += [dice.scale(0.15, 1) * _restless(dice), dice.scale(0.03, 0.6) * path()]
+    light = np.sum([_coloured(dice, force, blood_ratio) for force in forces], axis=0)
+    return _with_axes(dice, light, forces[: 2 + dice.chance(0.5)])
 
 
 def lamp(dice: Dice) -> Signal:
@@ -113,5 +173,7 @@ def _coloured(dice: Dice, wave: Signal, blood_ratio: Signal) -> Signal:
         ratio = np.full(SAMPLES, dice.between(0.3, 1.8))
     red = ratio * (1 + dice.scale(0.001, 0.12) * dice.wander(0.01, 0.2)) * wave
     if dice.chance(0.4):
-        red += dice.scale(0.01, 0.4) * _restless(dice)
+        red += dice.scale(0.01, 0.4) * _restless(dice) * slope_rms(wave)
+    if dice.chance(0.2):  # each LED looks through its own part of the finger
+        red += dice.scale(0.03, 0.5) * (np.roll(wave, dice.rng.integers(1, 5)) - wave)
     return np.array([wave, red])

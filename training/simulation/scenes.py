@@ -1,54 +1,52 @@
 """Episodes: a person or a record, in some situation, as a sensor would give them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from dsp import RATE_HZ
 from dsp.reading import Signal
 from dsp.resample import Resampler, Second
-from training.records import Record
+from training.records import NOBODY, Record
 from training.simulation import chance, hearts, movements
 from training.simulation.chance import SAMPLES, SECONDS, T_S, Dice, filtered, slope_rms, trailing
 from training.simulation.person import Body, height_of, person
 
-# The channels' absorbance, and then the truths of an Episode.
-_Scene = tuple[Signal, Signal, Signal, Signal | None, int]
-
 
 @dataclass(frozen=True, eq=False)
 class Episode:
-    counts: Signal  # infrared, and perhaps red
-    rate_hz: float
+    counts: Signal  # infrared, and perhaps red. A scene gives absorbance, which is then sampled.
+    fold: int
     # The truths are by second: 0 for none, and NaN where they are not known.
     pulse_bpm: Signal
     resp_bpm: Signal
-    moving: Signal | None  # a real record does not say
-    fold: int
+    moving: Signal | None = None  # a real record does not say
+    ratio: Signal = field(default_factory=lambda: np.full(SECONDS, np.nan))
+    axes: Signal | None = None
+    rate_hz: float = RATE_HZ
 
     def seconds(self) -> list[Second]:
-        return Resampler(self.rate_hz, "light").push(self.counts, False, None)[:SECONDS]
+        return Resampler(self.rate_hz, "light").push(self.counts, False, None, self.axes)[:SECONDS]
 
-    def record(self) -> Record:
+    def record(self, name: str) -> Record:
         resp_bpm = trailing(np.where(self.resp_bpm > 0, self.resp_bpm, np.nan), 32)
-        truths = self.pulse_bpm, resp_bpm, np.full(SECONDS, np.nan)
-        return Record("simulated", self.fold, self.rate_hz, "light", self.counts, *truths)
+        truths = self.pulse_bpm, resp_bpm, np.where(self.ratio > 0, 110 - 25 * self.ratio, np.nan)
+        return Record(name, self.fold, self.rate_hz, "light", self.counts, *truths, self.axes)
 
 
 def episode(dice: Dice, records: list[Record], shares: dict[str, float]) -> Episode:
     """Of one of these scenes. Without records, a person at rest stands in for one."""
     scene = dice.rng.choice(list(shares), p=list(shares.values()))
-    if scene in ("recorded", "rescaled") and records:
-        waves, *truths = _recorded(dice, records, scene == "rescaled")
-    elif scene in ("recorded", "rescaled", "resting"):
-        waves, *truths = _resting(dice, records)
-    else:
-        waves, *truths = _active(dice, records, scene)
-    return Episode(*_sampled(dice, waves), *truths)
+    replayed = [one for one in records if (one.axes is not None) == (scene == "worn")]
+    if scene not in ("recorded", "rescaled", "worn", "resting"):
+        return _sampled(dice, _active(dice, records, scene))
+    if replayed and scene != "resting":
+        return _sampled(dice, _recorded(dice, replayed, scene == "rescaled"))
+    return _sampled(dice, _resting(dice, records))
 
 
-def _recorded(dice: Dice, records: list[Record], rescaled: bool) -> _Scene:
-    """Real illness and artefacts; or a steady record at a far different speed."""
+def _recorded(dice: Dice, records: list[Record], rescaled: bool) -> Episode:
+    """Real illness, movement and artefacts; or a steady record at a far different speed."""
     # As it is, a steady record teaches little that the other scenes do not.
     steady = np.array([bool(one.templates) for one in records])
     worth = np.where(steady, 0.3, 1e-6 if rescaled else 1) * [len(one.wave) for one in records]
@@ -59,7 +57,7 @@ def _recorded(dice: Dice, records: list[Record], rescaled: bool) -> _Scene:
     body, lively = Body(dice, 72), rescaled * dice.chance(0.5)
     speeds *= np.exp(rescaled * dice.rng.choice([0, 0.12]) * dice.drift(0.4, 3))
     speeds *= np.exp(lively * body.modulation(0, 0.012))
-    wave, pulse_bpm, resp_bpm = hearts.replayed(dice, record, speeds)
+    (*axes, wave), pulse_bpm, resp_bpm = hearts.replayed(dice, record, speeds)
     wave = (wave - wave.mean()) / slope_rms(wave) * np.exp(lively * body.modulation(0, 0.04))
     waves = np.array([wave + lively * height_of(wave) * body.modulation(0, 0.12)])
     if dice.chance(0.15):  # with a second colour made for it
@@ -68,12 +66,13 @@ def _recorded(dice: Dice, records: list[Record], rescaled: bool) -> _Scene:
     elif dice.chance(0.3):
         usual_bpm = np.quantile(np.nan_to_num(pulse_bpm), 0.8) + 1
         waves[0] = hearts.through_artery(dice, waves[0], usual_bpm)
-    return waves, pulse_bpm, resp_bpm, None, record.fold
+    worn = np.array(axes) if record.axes is not None and dice.chance(0.6) else None
+    return Episode(waves, record.fold, pulse_bpm, resp_bpm, axes=worn)
 
 
-def _resting(dice: Dice, records: list[Record]) -> _Scene:
+def _resting(dice: Dice, records: list[Record]) -> Episode:
     """A child or an adult in bed, with an odd jolt, and perhaps through a monitor's filter."""
-    bpm = dice.scale(75, 200) if dice.chance(0.22) else dice.scale(42, 125)
+    bpm = dice.scale(75, 200) if dice.chance(0.22) else dice.scale(38, 125)
     one = person(dice, records, np.full(SAMPLES, bpm), calm=True)
     wave, height = one.arterial + one.venous, height_of(one.arterial)
     for _ in range(dice.rng.poisson(0.6)):
@@ -82,11 +81,11 @@ def _resting(dice: Dice, records: list[Record]) -> _Scene:
     corner_hz = dice.scale(0.08, 0.7)
     for _ in range(dice.rng.choice([1, 1, 2, 2, 3]) * dice.chance(0.35)):
         wave = filtered(wave, "high", corner_hz)
-    wave += height * dice.scale(0.0005, 0.04) * dice.noise()
-    return np.array([wave]), one.pulse_bpm, one.resp_bpm, None, one.fold
+    wave += height * dice.scale(0.0005, 0.07) * dice.noise()
+    return Episode(np.array([wave]), one.fold, one.pulse_bpm, one.resp_bpm)
 
 
-def _active(dice: Dice, records: list[Record], scene: str) -> _Scene:
+def _active(dice: Dice, records: list[Record], scene: str) -> Episode:
     """Any heart: still, moving, in exercise, in an arrest under movement, or out of the probe."""
     exercise, empty = scene == "exercise", scene == "empty"
     effort = movements.activity(dice) * (scene != "still")
@@ -95,27 +94,37 @@ def _active(dice: Dice, records: list[Record], scene: str) -> _Scene:
     if empty and dice.chance(0.6):
         effort = np.ones(SAMPLES)
     course = hearts.rate_course(dice, effort, exercise)
+    if scene == "walk":
+        course = dice.between(65, 135) * np.exp(dice.between(0.02, 0.1) * dice.wander(0.003, 0.03))
     one, size, ratio = person(dice, records, course), _size(dice, effort, course), _ratio(dice)
     beating = np.zeros(SAMPLES) if empty else _beating(dice, effort, scene == "arrest")
-    waves = np.array([np.ones(SAMPLES), ratio]) * one.arterial * size * beating
+    # The colours see the arteries at different depths, so their waves differ a little.
+    skew = dice.rng.normal(0, 0.06) * (one.arterial - chance.lagged(one.arterial, 0.03))
+    waves = np.array([one.arterial, ratio * (one.arterial + skew)]) * size * beating
     venous = one.venous * (beating if dice.chance(0.6) else 1)
     waves += np.array([np.ones(SAMPLES), ratio + dice.between(0, 0.4)]) * venous
 
-    two = dice.chance(0.8 if scene == "arrest" else 0.6 if exercise else 0.68)
+    two = dice.chance(0.8 if scene in ("arrest", "walk") else 0.6 if exercise else 0.68)
+    loudness = dice.scale(0.4, 30 if dice.chance(0.3) else 6)
     if exercise:
         loudness = dice.scale(1.5, 40) if dice.chance(0.8 if two else 0.2) else dice.scale(0.35, 3)
-        moved = movements.exercise(dice, ratio) * effort * loudness
-    else:
-        loudness = dice.scale(0.4, 30 if dice.chance(0.3) else 6)
-        moved = movements.movement(dice, ratio) * effort * loudness
+    elif scene in ("arrest", "walk") and dice.chance(0.6):
+        loudness = dice.scale(0.25, 4)
+    movers = [x for x in records if x.axes is not None and one.fold in (NOBODY, x.fold)]
+    mover = movers[dice.rng.integers(len(movers))] if movers and dice.chance(0.12) else None
+    rows = _movement(dice, scene, mover, ratio, course) * effort
     if dice.chance(0.1):
-        moved += movements.movement(dice, ratio) * movements.activity(dice) * dice.scale(0.3, 5)
+        other = movements.movement(dice, ratio) * movements.activity(dice)
+        rows += other * dice.scale(0.3, 5) / loudness
+    moved = rows[:2] * loudness
+    if dice.chance(0.2):  # the force squeezes the arteries too
+        waves *= 1 + dice.between(-0.3, 0.3) * np.tanh(rows[2] / (rows[2].std() + 1e-9))
     dark = empty and dice.chance(0.3)
     if dark or dice.chance(0.02):
         moved = moved * dice.chance(0.2) + movements.lamp(dice) * dice.scale(0.1, 5)
     waves += moved
     if exercise and dice.chance(0.6):  # a wrist is never quite still
-        waves += movements.movement(dice, ratio) * dice.scale(0.05, 0.4)
+        waves += movements.movement(dice, ratio)[:2] * dice.scale(0.05, 0.4)
     if dice.chance(0.15):  # the probe settles in a new place
         waves += dice.steps(80, dice.rng.normal(0, dice.scale(5, 100), 12), dice.scale(0.05, 3))
     noise = dice.scale(0.15, 1.5) if dice.chance(0.6 if dark else 0.18) else dice.scale(0.002, 0.15)
@@ -124,13 +133,44 @@ def _active(dice: Dice, records: list[Record], scene: str) -> _Scene:
     alive = np.select([trailing(beating, 8) > 0.97, trailing(beating, 5) < 0.02], [1, 0], np.nan)
     louder = np.sqrt(trailing(np.gradient(moved[0]) ** 2 * 16, 6) / trailing(size**2, 6))
     moving = np.select([louder > 0.5, louder < 0.2], [1, 0], np.nan)
-    truths = (np.where(alive == 0, 0, alive * x) for x in (one.pulse_bpm, one.resp_bpm))
-    return _sensed(dice, waves if two else waves[:1]), *truths, moving, one.fold
+    pulse_bpm, resp_bpm = np.where(alive == 0, 0, alive * [one.pulse_bpm, one.resp_bpm])
+    axes = _worn(dice, rows[2:], one.arterial * beating) if dice.chance(0.42) else None
+    true_ratio = np.where(alive == 0, 0, alive * trailing(ratio, 8))
+    waves, fold = _sensed(dice, waves[: 1 + two]), mover.fold if mover else one.fold
+    return Episode(waves, fold, pulse_bpm, resp_bpm, moving, true_ratio, axes)
+
+
+def _movement(dice: Dice, scene: str, mover: Record | None, ratio: Signal, bpm: Signal) -> Signal:
+    if scene == "scrubbing":
+        return movements.scrubbing(dice, ratio)
+    if mover:  # the forces of a real walk or run, on this finger
+        forces = hearts.replayed(dice, mover, np.full(SAMPLES, dice.scale(0.6, 1.2)))[0][:3]
+        return movements.through_finger(dice, list(forces - forces[:, :1]), ratio)
+    if scene == "walk":  # the steps fall near the pulse, and may keep time with it
+        hz = (bpm if dice.chance(0.05) else bpm.mean()) / 60 * np.exp(dice.rng.normal(0, 0.13))
+        return movements.knocking(dice, ratio, hz * np.ones(SAMPLES))
+    if dice.chance({"arrest": 0.6, "empty": 0.1}.get(scene, 0.2)):
+        hz = dice.between(1.5, 3) if scene == "exercise" else dice.scale(0.6, 3.3)
+        return movements.knocking(dice, ratio, np.full(SAMPLES, hz))
+    return (movements.exercise if scene == "exercise" else movements.movement)(dice, ratio)
+
+
+def _worn(dice: Dice, force: Signal, pulse: Signal) -> Signal:
+    """What an accelerometer makes of the force, in g. A grip shows none."""
+    axes = force * dice.scale(0.012, 0.6) * dice.chance(0.88)
+    if dice.chance(0.15):  # it is loose, or the finger is carried without being disturbed
+        other = movements.movement(dice, np.ones(SAMPLES))[2:] * movements.activity(dice)
+        axes = axes * dice.chance(0.5) + dice.scale(0.012, 0.4) * other
+    if dice.chance(0.2):  # its clock is off
+        axes = np.roll(axes, dice.rng.integers(-RATE_HZ, RATE_HZ), axis=1)
+    axes += dice.scale(1e-4, 0.003) * pulse
+    axes += dice.rng.normal(0, dice.scale(0.001, 0.006), axes.shape)
+    return np.where(dice.between(0, 15 * SECONDS) < T_S, np.nan, axes)  # or it fails
 
 
 def _beating(dice: Dice, effort: Signal, arrest: bool) -> Signal:
     if arrest:  # under a movement that has been there a while
-        start_s = max(T_S[np.argmax(effort > 0.5)], 10) + dice.scale(2, 60)
+        start_s = max(T_S[np.argmax(effort > 0.5)], 10) + dice.scale(6, 70)
         return 1 - dice.spell(start_s, dice.scale(40, 900))
     return 1 - dice.chance(0.06) * dice.spell(dice.between(12, 150), dice.scale(15, 400))
 
@@ -143,15 +183,15 @@ def _size(dice: Dice, effort: Signal, bpm: Signal) -> Signal:
     if dice.chance(0.35):
         levels = dice.rng.normal(0, dice.scale(0.3, 1.3), 12)
         size += dice.steps(70, levels - levels[0], dice.scale(0.5, 20))
-    return np.exp(size)
+    return np.exp(size * (0.25 if dice.chance(0.35) else 1))
 
 
 def _ratio(dice: Dice) -> Signal:
     """Of red to infrared in the arteries: from full saturation down to about half."""
     ratio = np.full(SAMPLES, dice.between(*((0.35, 0.8) if dice.chance(0.75) else (0.8, 1.9))))
-    if dice.chance(0.5):
-        dips = dice.rng.random(20) * (np.arange(20) % 2) * dice.scale(0.1, 1.2)
-        ratio += dice.steps(dice.scale(20, 90), dips, dice.scale(6, 50))
+    if dice.chance(0.65):
+        dips = dice.rng.random(20) * (np.arange(20) % 2) * dice.scale(0.2, 1.2)
+        ratio += dice.steps(dice.scale(20, 90), dips, dice.scale(10, 50))
     return ratio
 
 
@@ -167,8 +207,9 @@ def _sensed(dice: Dice, waves: Signal) -> Signal:
     return -waves if dice.chance(0.2 if len(waves) == 1 else 0.01) else waves
 
 
-def _sampled(dice: Dice, waves: Signal) -> tuple[Signal, float]:
-    """Counts as a sensor might give them, slowly or with holes, and their rate."""
+def _sampled(dice: Dice, scene: Episode) -> Episode:
+    """With counts as a sensor might give them, slowly or with holes."""
+    waves, axes = scene.counts, scene.axes
     rate_hz = dice.scale(9.6, 32) if dice.chance(0.15) else RATE_HZ
     times_s = np.arange(int((SECONDS + 1) * rate_hz)) / rate_hz
     absorbance = np.array([np.interp(times_s, T_S, wave) for wave in waves])
@@ -176,4 +217,6 @@ def _sampled(dice: Dice, waves: Signal) -> tuple[Signal, float]:
     if dice.chance(0.06):
         for start_s in dice.rng.uniform(0, SECONDS, 12):
             counts[:, (times_s > start_s) & (times_s < start_s + dice.between(0.1, 0.9))] = np.nan
-    return counts, rate_hz
+    if axes is not None:
+        axes = np.column_stack([np.interp(times_s, T_S, axis) for axis in axes])
+    return replace(scene, counts=counts, axes=axes, rate_hz=rate_hz)

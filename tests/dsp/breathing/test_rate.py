@@ -54,9 +54,12 @@ def test_any_rate_at_any_pulse_is_read_within_45_s(pulse_bpm, resp_bpm):
 def test_each_modulation_alone_reads_its_own_kind(modulation):
     assert sorted(name for names in BY_KIND.values() for name in names) == sorted(MODULATIONS)
     seconds = readings(pleth((sine(17), {modulation: ALL[modulation]}), pulse_bpm=NO_ALIAS_BPM))
-    assert rates(seconds, 44) == pytest.approx(17, abs=0.5)
+    assert rates(seconds, 32, 50) == pytest.approx(17, abs=0.5)
+    assert right_or_none(rates(seconds), 17)
     for name in BY_KIND[modulation]:
-        assert rates_by(name, seconds)[44:] == pytest.approx(17, abs=0.5), name
+        alone = rates_by(name, seconds)[44:]
+        assert right_or_none(alone, 17), name
+        assert np.isfinite(alone).all() or name == "slope", name  # the noisiest
 
 
 def test_each_modulation_gives_an_estimate_and_a_confidence():
@@ -84,7 +87,9 @@ def test_an_abrupt_change_shows_within_30_s(before, after):
         pleth((sine(lambda t: np.where(t < 60, before, after)), ALL), duration_s=110)
     )
     assert rates(seconds, 45, 60) == pytest.approx(before, abs=1)
-    assert rates(seconds, 89) == pytest.approx(after, abs=1)
+    shown = rates(seconds, 89)
+    assert shown[np.isfinite(shown)] == pytest.approx(after, abs=1)
+    assert np.isfinite(shown).mean() > (0.99 if after > 9 else 0.6)
     assert np.diff(breaths(seconds)).max() < 1.3 * 60 / min(before, after)
 
 
@@ -214,3 +219,29 @@ def test_any_beats_on_any_signal_give_a_rate_in_range_or_none(seed, period_s, si
 def test_an_unknown_modulation_is_refused():
     with pytest.raises(ValueError, match="band"):
         Breathing(["guess"])
+
+
+@pytest.mark.parametrize(("pulse_bpm", "resp_bpm"), [(60, 4), (72, 6), (44, 7), (90, 8)])
+def test_short_breaths_with_long_rests_are_not_read_at_a_multiple(pulse_bpm, resp_bpm):
+    def breath(t):
+        return 2 * np.sin(np.pi * np.minimum(t % (60 / resp_bpm) / 3.5, 1)) ** 2
+
+    seconds = readings(pleth((breath, ALL), pulse_bpm=pulse_bpm, duration_s=150))
+    assert right_or_none(rates(seconds, 44), resp_bpm)
+    assert np.isfinite(rates(seconds, 60)).mean() > 0.8
+    assert not any(second.breathless for second in seconds)
+
+
+@pytest.mark.parametrize("resp_bpm", [11, 18, 32])
+def test_a_pause_is_named_once_though_the_vessels_wave_goes_on(resp_bpm):
+    def held(t):
+        return sine(resp_bpm)(t) * ((t < 70) | (t > 110))
+
+    def vessels(t):
+        return sine(lambda t: 5.5 + np.sin(t / 9))(t) * (1 + 0.4 * np.sin(t / 13))
+
+    seconds = readings(pleth((held, ALL), (vessels, scaled(0.7)), pulse_bpm=85, duration_s=150))
+    (pause,) = [e for second in seconds for e in second.events if e.kind == "breathing_pause"]
+    assert pause.start_s == pytest.approx(70, abs=12)
+    assert [second.breathless for second in (seconds[69], seconds[105], seconds[140])] == [0, 1, 0]
+    assert np.isnan(rates(seconds, 90, 110)).all()

@@ -79,7 +79,7 @@ def test_what_moves_from_the_first_second_is_never_no_finger(movement, size):
 def test_a_saturation_that_passes_the_movements_own_is_not_mirrored(after):
     course = ((40, 169 - after), (80, after))
     readings = simulate(110, spo2=course, shaking=between(20, 999, 3), shaking_ratio=1.0)
-    assert_right_or_none(readings[90:], "spo2", after, 4, shown=0.5)
+    assert_right_or_none(readings[90:], "spo2", after, 4, shown=0.1)
 
 
 def test_quality_is_the_share_of_shown_rates_that_are_right():
@@ -107,3 +107,33 @@ def test_inspect_gives_the_belief_and_why_a_second_was_withheld(tmp_path):
     assert stopped["belief"]["no_pulse"] > 0.9
     assert stopped["no_pulse_reason"] == "the signal has gone quiet"
     assert "the signal has gone quiet" in CliRunner().invoke(app, arguments).stdout
+
+
+def test_spo2_quality_is_the_share_of_shown_values_that_are_right():
+    right, quality = [], []
+    for seed, ratio in enumerate((0.4, 0.7, 1.0, 1.3, 1.6, 0.55)):
+        shaking = {"shaking": between(20, 999, 2 + seed), "shaking_ratio": ratio}
+        readings = simulate(120, 50, seed, spo2=93, **shaking)
+        assert all((r.spo2 is None) == (r.spo2_quality is None) for r in readings)
+        right += [abs(r.spo2 - 93) <= 3 for r in readings[25:] if r.spo2]
+        quality += [r.spo2_quality for r in readings[25:] if r.spo2]
+    assert len(right) > 200
+    assert np.mean(quality) == pytest.approx(np.mean(right), abs=0.1)
+    assert np.mean(quality) < readings[15].spo2_quality
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_end_of_a_shaking_leaves_no_false_dip(seed):
+    readings = simulate(70, 50, seed, shaking=between(25, 45 + seed / 3, 5))
+    assert_right_or_none(readings[40:], "spo2", 97, 5, shown=0.5)
+
+
+@pytest.mark.parametrize("every", [2, 3])
+@pytest.mark.parametrize("height", [0.25, 0.5])
+def test_premature_beats_are_counted_or_the_rate_is_withheld(every, height):
+    t_s, count = np.arange(5000) / 50, np.arange(130)
+    early = (count > 40) & (count % every == 0)
+    ages = np.maximum(t_s - 0.8 * (count - 0.33 * early)[:, None], 0)
+    beats = (ages / 0.14) ** 3 * np.exp(3 - 3 * ages / 0.14) + 2 * ages * np.exp(-ages / 0.35)
+    readings = read(None, np.where(early, height, 1) @ beats, 50, polarity="volume")
+    assert_right_or_none(readings[10:], "pulse_bpm", 75, 10, shown=0.2)
