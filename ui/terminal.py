@@ -10,7 +10,7 @@ from ui.alarm_view import Priority
 from ui.oled.canvas import PANEL_SIZE
 from ui.oled.scene import Scene
 from ui.oled.screens import draw_wave
-from ui.words import SOURCE_MARKS, STATUS_TEXTS, alarm_words, cautions, shown
+from ui.words import NO_BREATHING, SOURCE_MARKS, STATUS_TEXTS, alarm_words, cautions, shown
 
 _ALARM_STYLES = {
     Priority.HIGH: "bold white on red",
@@ -51,10 +51,11 @@ def _heading(scene: Scene) -> Text:
 
 def _numbers(scene: Scene) -> Text:
     reading = scene.reading
+    resp = NO_BREATHING if reading.breathless else f"{shown(reading.resp_bpm):>2} /min"
     return Text.assemble(
         *("SpO2 ", (f"{shown(reading.spo2):>3} %", "bold cyan")),
         *("   Pulse ", (f"{shown(reading.pulse_bpm):>3} /min", "bold green")),
-        *("   Resp ", (f"{shown(reading.resp_bpm):>2} /min", "bold yellow")),
+        *("   Resp ", (resp, "bold yellow")),
         *("   PI ", (f"{shown(reading.pi, 1):>3} %", "bold")),
     )
 

@@ -7,6 +7,7 @@ from ui.alarm_view import AlarmView
 
 SOURCE_MARKS = {"sensor": "", "mock": "SIMULATED", "replay": "REPLAY"}
 
+NO_BREATHING = "no breathing seen"
 STATUS_TEXTS = {
     Status.OK: "",
     Status.SEARCHING: "Searching",
@@ -71,7 +72,7 @@ def text_line(reading: Reading, alarms: AlarmView, source: str) -> str:
         f"{reading.t:4} s",
         f"SpO2 {shown(reading.spo2):>3} %",
         f"pulse {shown(reading.pulse_bpm):>3}",
-        f"resp {shown(reading.resp_bpm):>2}",
+        NO_BREATHING if reading.breathless else f"resp {shown(reading.resp_bpm):>2}",
         reading.status.replace("_", " "),
         alarm_words(alarms),
         *cautions(alarms),

@@ -62,6 +62,10 @@ class AlarmSettings(Section, frozen=True):
             "after 13 s at 2 points under the limit, or 7 s at 4 under. With 0 it comes at once.",
         ),
     ] = 25
+    no_breathing: Annotated[
+        bool,
+        Meta(description="Alarm on a long pause in breathing. It misses some."),
+    ] = False
     quiet: Annotated[
         bool, Meta(description="Only record: alarms are shown, stored and published, but silent.")
     ] = False

@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,6 +19,7 @@ from device.field.night.times import span_s
 from device.files.safe import printable, refuse_overwrite, write_file
 from device.store.archive import LATEST, Archive
 from device.store.place import find_store
+from dsp.events.kinds import VESSEL_KINDS
 from ui.report import words
 from ui.report.compare import grouped
 from ui.report.night import Entry
@@ -38,6 +39,7 @@ class Target:
     by_default: bool  # without a path, one named after the recording
     split: date | None = None  # the first night of the later group
     tag: str | None = None  # or what marks that group's nights
+    vessel_events: bool = False
 
     def checked(self, name: str, inputs: Sequence[Path]) -> Sequence[Path]:
         paths = self.paths or [Path(f"{name}-report.html")] * self.by_default
@@ -82,6 +84,9 @@ def write_report(
         return figures, ""
     from ui.report.content import compose
 
+    if not target.vessel_events:
+        marks = [m for m in night.marks if m.kind != "event" or m.name not in VESSEL_KINDS]
+        night = replace(night, marks=marks)
     return figures, save_report(compose(night, summary, METHODS), paths)
 
 

@@ -166,3 +166,12 @@ def test_a_fault_s_cause_and_cure_can_be_read_whole(page):
         assert_fits(replace(scene, time_s=time_s))
         seen |= set(" ".join(texts(replace(scene, time_s=time_s))).split())
     assert seen >= set(fault.split()[:-1])
+
+
+def test_a_pause_in_breathing_is_said_in_words_on_every_screen():
+    reading = replace(WIDEST, resp_bpm=None, breathless=True)
+    scene = Scene(reading, AlarmView())
+    assert "No breathing seen" in texts(scene)
+    assert_fits(scene)
+    assert "no breathing seen" in text_line(reading, scene.alarms, "sensor")
+    assert "no breathing seen" in view(scene, (80, 24), (), None).plain

@@ -11,7 +11,7 @@ from ui.alarm_view import Priority
 from ui.oled import people
 from ui.oled.canvas import HEIGHT, PANEL_SIZE, SHIFT_PX, TEXT_PX, WIDTH, Box, Canvas, shorten, wrap
 from ui.oled.scene import Scene
-from ui.words import STATUS_TEXTS, minutes, shown
+from ui.words import NO_BREATHING, STATUS_TEXTS, minutes, shown
 
 # Flashes a second. The display is drawn five times a second, so these stay even.
 FLASH_HZ = {Priority.HIGH: 5 / 3, Priority.MEDIUM: 5 / 8, Priority.LOW: 0.0}
@@ -114,6 +114,8 @@ def _muted_speaker(canvas: Canvas, x: int, y: int, ink: int = 1) -> None:
 def _vitals(canvas: Canvas, scene: Scene) -> None:
     reading = scene.reading
     hint = scene.hint if scene.alarms.watching else STATUS_TEXTS[reading.status]
+    if not hint and reading.breathless:
+        hint = NO_BREATHING.capitalize()
     if not hint and "probe" in scene.problems:  # an alarm's banner hides the top line's word of it
         hint = "Red/IR swapped?"
     if reading.status is Status.SENSOR_FAULT and "sensor" in scene.problems:

@@ -55,6 +55,7 @@ class Figures:
     pulse_rises: int | None
     pulse_rises_per_hour: float | None
     mean_resp_bpm: float | None
+    breathing_pauses: int | None = None
 
 
 @dataclass(frozen=True)

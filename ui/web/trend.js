@@ -13,6 +13,10 @@ const ALARM_KINDS = { alarm: "alarm", technical: "signal alarm" };
 const TICKS_S = [15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400];
 const [LEFT, MARKS, AXIS, LABEL] = [28, 14, 18, 24];
 
+// The vessels' events come often in healthy people, so they are left out until they are asked for.
+let vesselsShown = false;
+const wanted = (mark) => vesselsShown || !mark.vessel;
+
 export class Trend {
   constructor(canvas) {
     this.canvas = canvas;
@@ -72,7 +76,7 @@ export class Trend {
     pen.fillRect(LEFT, top, width - LEFT, MARKS);
     for (const kind of ["technical", "alarm", "event", "note"]) {
       pen.fillStyle = colour(kind);
-      for (const mark of this.data.marks.filter((each) => each.kind === kind)) {
+      for (const mark of this.data.marks.filter((each) => each.kind === kind && wanted(each))) {
         const [from, to] = [Math.max(x(mark.start_s), LEFT), x(mark.start_s + mark.duration_s)];
         if (to < LEFT) continue;
         pen.beginPath();
@@ -126,7 +130,7 @@ export class Trend {
 }
 
 export function showLog(list, data, originMs) {
-  const rows = data.marks.map((mark) =>
+  const rows = data.marks.filter(wanted).map((mark) =>
     element("li", { className: mark.kind },
       element("time", {}, clock(originMs + 1000 * mark.start_s)),
       element("i"),
@@ -137,5 +141,12 @@ export function showLog(list, data, originMs) {
   const hint = (text) => rows.push(element("li", { className: "hint" }, text));
   if (data.marks_left_out) hint(`And ${data.marks_left_out} earlier ones.`);
   if (!rows.length) hint("None in this time.");
+  if (data.marks.some((mark) => mark.vessel)) {
+    const onclick = () => {
+      vesselsShown = !vesselsShown;
+      showLog(list, data, originMs);
+    };
+    hint(element("button", { onclick }, `${vesselsShown ? "Hide" : "Show"} the blood vessels’ events`));
+  }
   list.replaceChildren(...rows);
 }

@@ -14,6 +14,9 @@ export function showVitals(state, fresh) {
     byId(id).classList.toggle("withheld", value === null);
     byId(id).classList.toggle("doubtful", value !== null && reading.status !== "ok");
   }
+  const breathless = !!(reading && state.breathless);
+  byId("resp").classList.toggle("words", breathless);
+  if (breathless) setText(byId("resp"), "No breathing seen");
   for (const tile of document.querySelectorAll("[data-vital]")) {
     const name = tile.dataset.vital;
     tile.classList.toggle("alarming", !!reading?.alarms.some((alarm) => alarm.startsWith(name)));

@@ -44,6 +44,9 @@ def report(
     as_json: options.Json = False,
     split: Split = None,
     tag: Tag = None,
+    vessel_events: Annotated[
+        bool, Option("--vessel-events", help="List the blood vessels' events too.")
+    ] = False,
     *,
     request: "Request",
 ) -> None:
@@ -53,6 +56,6 @@ def report(
     from device.field.night.times import day_of
     from device.field.report import Target, write_report
 
-    target = Target(out or [], not as_json, day_of("--split", split), tag)
+    target = Target(out or [], not as_json, day_of("--split", split), tag, vessel_events)
     figures, text = write_report(recordings, request, target)
     print(json.dumps(figures) if as_json else text)

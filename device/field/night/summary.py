@@ -8,7 +8,7 @@ import numpy as np
 from dsp.reading import Signal, Status
 from dsp.sleep import dips as rule
 from dsp.sleep.dips import DEPTHS, count_pulse_rises, find_dips
-from ui.readings import Readings
+from ui.readings import IMPORT, Readings
 from ui.report.night import Figures, Spread, Summary
 from ui.report.words import BURDEN
 
@@ -77,6 +77,7 @@ def summarise(night: Readings) -> Summary:
 def figures_of(night: Readings, summary: Summary) -> Figures:
     spo2, pulse, resp = map(summary.spreads.get, ("spo2", "pulse_bpm", "resp_bpm"))
     has_dips = spo2 and not night.about.timing.spot_checks
+    pauses = sum(m.kind == "event" and m.name == "breathing_pause" for m in night.marks)
     return Figures(
         duration_s=night.duration_s,
         usable_s=summary.usable_s,
@@ -96,6 +97,7 @@ def figures_of(night: Readings, summary: Summary) -> Figures:
         pulse_rises=summary.pulse_rises,
         pulse_rises_per_hour=_rounded(summary.rises_per_hour),
         mean_resp_bpm=_rounded(resp.mean if resp else None),
+        breathing_pauses=pauses if resp and night.about.source != IMPORT else None,
     )
 
 

@@ -111,6 +111,27 @@ class _PulseWatch:
             self.alarm = Alarm(rule.name, rule.priority, False, rule.text)
 
 
+class _BreathWatch:
+    """A pause that has been named and goes on."""
+
+    def __init__(self, on: bool) -> None:
+        self.on = on
+        self.reset()
+
+    def reset(self) -> None:
+        self.alarm: Alarm | None = None
+        self._paused_s = self._since_s = 0
+
+    def update(self, reading: Reading) -> None:
+        rule, paused = table.NO_BREATHING, self.on and reading.breathless
+        self._paused_s = self._paused_s + 1 if paused else 0
+        self._since_s = 0 if paused else self._since_s + 1
+        if reading.resp_bpm is not None or self._since_s >= table.NO_BREATHING_KEPT_S:
+            self.reset()
+        elif self._paused_s >= rule.delay_s:
+            self.alarm = Alarm(rule.name, rule.priority, False, rule.text)
+
+
 class _SignalWatch:
     """The one technical alarm. Its name follows the cause, but only a measurement ends it."""
 
@@ -191,8 +212,9 @@ class Alarms:
         self._wearing = _Wearing()
         self._by_limit = [_LimitWatch(r, settings.spo2_allowance) for r in table.LIMIT_RULES]
         self._pulse, self._signal = _PulseWatch(), _SignalWatch()
-        self._watches: tuple[_PulseWatch | _LimitWatch | _SignalWatch, ...]
-        self._watches = (self._pulse, *self._by_limit, self._signal)
+        self._breath = _BreathWatch(settings.no_breathing)
+        self._watches: tuple[_PulseWatch | _BreathWatch | _LimitWatch | _SignalWatch, ...]
+        self._watches = (self._pulse, self._breath, *self._by_limit, self._signal)
         self.battery = "ok"
         self._person = ""
         self._check: SpotCheck | None = None
@@ -241,6 +263,9 @@ class Alarms:
         for rule in table.SIGNAL_RULES:
             if rule.name in priorities and rule is table.PULSE_LOST:
                 self._pulse.alarm = Alarm(rule.name, rule.priority, False, rule.text)
+            elif rule.name in priorities and rule is table.NO_BREATHING:
+                alarm = Alarm(rule.name, rule.priority, False, rule.text)
+                self._breath.alarm = alarm if self._breath.on else None
             elif rule.name in priorities:
                 self._signal.resume(rule)
 
@@ -281,6 +306,7 @@ class Alarms:
             watch.update(reading, self._limits[watch.rule.name])
             pending |= watch.beyond and not watch.alarm and watch.rule.vital != "resp_bpm"
         self._pulse.update(reading)
+        self._breath.update(reading)
         measured = reading.pulse_bpm is not None and (reading.spo2 is not None or not has_spo2)
         self._signal.update(reading.status, measured, pending)
 

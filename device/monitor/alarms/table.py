@@ -79,11 +79,14 @@ LIMIT_RULES = (
 PULSE_LOST = SignalRule("pulse_lost", "NO PULSE", Priority.HIGH, delay_s=3)
 # A pulse slower than this takes longer to be missed, which leaves no time for that.
 SLOW_PULSE_BPM, SLOW_PULSE_LOST_S = 50, 1
+# Its delay counts from the naming of a pause. Without a rate it lasts as long as `resp_low` would.
+NO_BREATHING = SignalRule("no_breathing", "NO BREATH", Priority.HIGH, delay_s=10)
+NO_BREATHING_KEPT_S = 60
 # The technical alarms, of which one at most is active.
 SENSOR_FAULT = SignalRule("sensor_fault", "SENSOR FAULT", Priority.MEDIUM, delay_s=2)
 NO_FINGER = SignalRule("no_finger", "NO FINGER", Priority.LOW, delay_s=3)
 POOR_SIGNAL = SignalRule("poor_signal", "POOR SIGNAL", Priority.LOW, delay_s=15)
-SIGNAL_RULES = (PULSE_LOST, SENSOR_FAULT, NO_FINGER, POOR_SIGNAL)
+SIGNAL_RULES = (PULSE_LOST, NO_BREATHING, SENSOR_FAULT, NO_FINGER, POOR_SIGNAL)
 # By the level of the computer's own battery. They stand beside any other alarm.
 BATTERY_RULES = {
     "low": SignalRule("battery_low", "BATTERY LOW", Priority.LOW, delay_s=0),

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
-from device.monitor.alarms.table import LIMIT_RULES, LimitRule
+from device.monitor.alarms.table import LIMIT_RULES, NO_BREATHING, LimitRule
 from ui.alarm_view import Alarm
 from ui.words import whole
 
@@ -55,7 +55,8 @@ class Situation:
             return "limit changed"
         if self.pulse_bpm is None or (had_spo2 and self.spo2 is None) or self.alarm_pending:
             return None
-        return "no longer measured" if rule and value is None else "over"
+        unseen = self.resp_bpm is None if name == NO_BREATHING.name else rule and value is None
+        return "no longer measured" if unseen else "over"
 
     def _is_beyond(self, rule: LimitRule, limit: float | None) -> bool:
         value = getattr(self, rule.vital)

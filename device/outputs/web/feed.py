@@ -89,6 +89,7 @@ class Feed:
         return always | {
             "reading": self.latest.payload(),
             "reference": msgspec.to_builtins(self.latest.reference),
+            "breathless": self.latest.reading.breathless,
             "status": spell(self.latest.reading.status),
             "alarms": [
                 {

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from dsp.events.kinds import VESSEL_KINDS
 from dsp.reading import Signal
 from dsp.sleep.dips import REBOUND
 from ui.readings import Mark
@@ -38,6 +39,7 @@ def trend(start_s: int, vitals: Mapping[str, Signal], marks: Sequence[Mark]) -> 
         "marks": [
             {"kind": m.kind, "start_s": m.start_s, "duration_s": m.duration_s}
             | {"text": _describe(m, vitals["spo2"], start_s)}
+            | ({"vessel": True} if m.kind == "event" and m.name in VESSEL_KINDS else {})
             for m in sorted(kept[-MAX_MARKS:], key=lambda mark: mark.start_s)
         ],
         "marks_left_out": max(len(recent) - MAX_MARKS, 0),

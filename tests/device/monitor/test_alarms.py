@@ -328,3 +328,23 @@ def test_a_doubtful_saturation_raises_an_alarm_but_ends_none(quality, ends):
     low, normal = (Reading(0, Status.MOTION, x, 72, spo2_quality=quality) for x in (80, 97))
     assert feed(alarms, [low])[-1].names == ["spo2_low"]
     assert feed(alarms, [normal] * 60)[-1].names == ([] if ends else ["spo2_low"])
+
+
+PAUSED = Reading(0, Status.OK, 97, 72, breathless=True)
+
+
+def test_a_long_pause_alarms_only_when_that_is_turned_on():
+    assert onset_s(feed(watching(), [PAUSED] * 90), "no_breathing") is None
+    brief = ([PAUSED] * 9 + [well()]) * 3
+    assert onset_s(feed(watching(no_breathing=True), brief + [PAUSED] * 20), "no_breathing") == 40
+
+
+@pytest.mark.parametrize(("then", "ends_s"), [(well(), 1), (well(resp=None), 60)])
+@pytest.mark.parametrize("restarted", [False, True])
+def test_a_pauses_alarm_ends_with_a_rate_or_after_a_minute(then, ends_s, restarted):
+    alarms = watching(no_breathing=True)
+    if restarted:
+        alarms.arm([("no_breathing", Priority.HIGH)])
+    else:
+        feed(alarms, [PAUSED] * 20)
+    assert [view.names for view in feed(alarms, [then] * 70)].index([]) + 1 == ends_s

@@ -1,4 +1,5 @@
 import html
+import json
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -13,7 +14,8 @@ from device.field.night.load import Request, select
 from device.field.night.summary import METHODS, summarise
 from device.files import ReadOptions
 from device.store.archive import Archive
-from tests.device.outputs.web.rig import RUN, open_store, second
+from dsp import Event
+from tests.device.outputs.web.rig import RUN, open_store, second, store
 from tests.device.store.made import stored_notes
 from ui.plots.style import styled
 from ui.readings import Mark, Waves
@@ -129,3 +131,16 @@ def test_a_note_lands_on_the_running_recording_only(command):
     assert stored_notes(Archive("store"), RUN.recording) == [(5, "turned over [2J")]
     with pytest.raises(RunFailure, match="nothing is being recorded"):
         command("note", "too late", "--data-dir", "store")
+
+
+def test_a_report_counts_pauses_and_lists_the_vessels_events_on_request(command, tmp_path):
+    kinds = {50: "breathing_pause", 90: "vasodilation", 150: "breathing_pause"}
+    events = {t: (Event(kind, t - 15, 15, 0.9, {}, {}),) for t, kind in kinds.items()}
+    store(tmp_path / "store", [second(t, events=events.get(t, ())) for t in range(1, 200)])
+    report = "report", "latest", "--data-dir", tmp_path / "store"
+    assert json.loads(command(*report, "--json"))["breathing_pauses"] == 2
+    command(*report, "-o", "plain.html")
+    command(*report, "-o", "all.html", "--vessel-events")
+    assert "Event: breathing pause 2" in text_of("plain.html")
+    assert "vasodilation" not in text_of("plain.html").lower()
+    assert "Event: vasodilation 1" in text_of("all.html")

@@ -389,3 +389,17 @@ def test_it_names_another_oximeter_and_shows_a_reference(serve, visit):
         words = f"Measured by Ring Reference, Clip: SpO₂ {shown}"
         expect(page.locator("#devices")).to_have_text(words)
     assert [each["pleth"] for each in device.get("/page/live?after=0")["seconds"]] == [None, None]
+
+
+def test_it_says_that_no_breathing_is_seen_and_lists_the_vessels_events_on_request(serve, visit):
+    device = serve()
+    events = tuple(Event(kind, 0, 1, 0.9, {}, {}) for kind in ("breathing_pause", "arousal"))
+    device.play(resp_bpm=None, breathless=True, events=events)
+    page = visit(device.url)
+    expect(page.locator("#resp")).to_have_text("No breathing seen")
+    expect(page.locator("#log")).to_contain_text("Breathing pause")
+    expect(page.locator("#log")).not_to_contain_text("Arousal")
+    page.get_by_role("button", name="Show the blood vessels").click()
+    expect(page.locator("#log")).to_contain_text("Arousal")
+    device.play()
+    expect(page.locator("#resp")).to_have_text("15")
