@@ -33,7 +33,7 @@ _ALIKE_RUN, _OVERDUE_PERIODS = 0.85, 1.5  # noise gives a few upstrokes, but not
 # The rate jumps by this share onto a peak that was so clearly a movement, and has kept its size.
 _JUMP, _PASSED_OVER, _SAME_SIZE, _POSING_S = 0.08, 0.12, 0.7, 10
 # Past 200 a minute the network still takes a weak beat just midway for a dicrotic wave.
-_MIDWAY, _WEAK_BEAT = OVERALL.places("between(midway")[0], 0.6
+_MIDWAY, _WEAK_BEAT = OVERALL.places("between(midway")[0], 0.8
 _RECENT = int(2.5 * RATE_HZ)  # quiet is judged over one of the slowest beats
 
 _STEPS_BPM = np.gradient(BPM)
