@@ -223,6 +223,7 @@ class Alarms:
         self._pause_left_s = 0
         # What the pause covers. An alarm that has risen in priority is another alarm.
         self._paused: set[Alarm] = set()
+        self._shown: set[Alarm] = set()
 
     def update(self, reading: Reading, has_spo2: bool = True) -> AlarmView:
         """Take the next second. Without `has_spo2` the signal can never give a saturation."""
@@ -238,14 +239,15 @@ class Alarms:
         if not self._paused.issuperset(active):
             self._pause_left_s = 0
         self._paused.intersection_update(active)
+        self._shown = set(active)
         mode = watching, self._quiet, self._person, check
         view = AlarmView(active, self._pause_left_s, self._limits, *mode)
         self._pause_left_s = max(self._pause_left_s - 1, 0)
         return view
 
     def pause_audio(self) -> None:
-        """Silence the alarms that stand now, and no others."""
-        self._pause_left_s, self._paused = table.AUDIO_PAUSE_S, set(self._active())
+        """Silence the alarms that are on show, and not those that a restart is bringing back."""
+        self._pause_left_s, self._paused = table.AUDIO_PAUSE_S, self._shown & set(self._active())
 
     def stand_by(self) -> None:
         """End the wearing: now, or if a pulse is being measured, when the finger leaves."""

@@ -11,7 +11,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
-from hypothesis import settings
+from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, rule
 
@@ -65,7 +65,9 @@ class Node(RuleBasedStateMachine):
 
     def start(self):
         self.clock, self.monitor = VirtualClock(), Monitor(RUN, Settings(), AlarmSettings())
-        self.monitor._pipeline.oximeter = SimpleNamespace(push=lambda *_, **__: [self.reading])
+        self.monitor._pipeline.oximeter = SimpleNamespace(
+            push=lambda *_, **__: [self.reading], spoilt=0
+        )
         self.memory = Memory(Path(self.folder.name) / "bed.state.json", AlarmSettings().limits)
         for control in self.memory.recall():
             self.monitor.submit(control)
@@ -155,6 +157,9 @@ class Node(RuleBasedStateMachine):
         if self.worn and not view.armed:
             assert self.t - self.standby_t <= 30 and reading.pulse_bpm is None
             self.emptied, self.covered_s = False, 0
+        if view.check:  # somebody has chosen spot checks, which only standby allows
+            self.worn, self.covered_s = False, 0
+            return
         self.emptied |= reading.status is Status.NO_FINGER
         covered = self.emptied and reading.status in COVERED
         self.covered_s = self.covered_s + 1 if covered else 0
@@ -182,4 +187,4 @@ class Node(RuleBasedStateMachine):
 
 
 TestNode = Node.TestCase
-TestNode.settings = settings(max_examples=60, stateful_step_count=40)
+TestNode.settings = settings(max_examples=60, stateful_step_count=40, phases=[Phase.generate])

@@ -97,7 +97,7 @@ def test_frames_may_be_split_joined_late_and_corrupt(bluez, make):
     bluez.devices, bluez.spoil = [make(OURS)], spoil
     with opened(make.address.lower()) as oximeter:
         assert shows(oximeter, 91).reading.pulse_bpm == 130
-        until(lambda: shows(oximeter, 91).reading.pleth.any())
+        until(lambda: oximeter.next_second().reading.pleth.any())
 
 
 def test_a_lost_link_is_made_again_and_never_with_a_neighbour(bluez):

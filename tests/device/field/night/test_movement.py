@@ -54,7 +54,7 @@ def test_a_dip_with_an_arousal_at_its_bottom_is_counted_and_shows_both(command, 
     command(*RUN, "arousal", "--duration", 660, "--sensor", "bluetooth")
     figures = json.loads(command("report", "latest", "--json", "--data-dir", "store"))
     reader = Reader(Path("store"))
-    stretch = reader.stretch(reader.listing()["last"], 300, 360)
+    stretch = reader.stretch("last-night", 300, 360)
     assert figures["dips_4"] == 1 and [stretch["movement"][s][2] for s in (10, 30)] == [0, 60]
 
 

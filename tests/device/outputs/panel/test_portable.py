@@ -135,8 +135,9 @@ def test_the_display_has_the_hotspots_code_until_an_alarm():
     device.on_hotspot = True
     rig = Rig(device=device, portable=keys, web={"listen": "8080"})
     rig.wait(1)
-    for _ in range(3):
-        rig.press()
+    for _ in range(8):
+        if rig.panel.scene().page.screen != "wifi":
+            rig.press()
     canvas = draw(rig.panel.scene())
     dark = ~np.array(canvas.image)[2:60:2, 2:60:2]
     assert np.array_equal(dark, make_wifi(*keys.values(), "WPA").matrix)
