@@ -17,9 +17,12 @@ _FIELDS = (*COLUMNS[:10], "time", "source", "notes", *COLUMNS[10:])
 def csv_lines(seconds: Iterable[Payload]) -> Iterator[bytes]:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(_FIELDS)
+    fields: tuple[str, ...] = ()
     for second in seconds:
-        writer.writerow(_cell(name, second.get(name)) for name in _FIELDS)
+        if not fields:
+            fields = (*_FIELDS, "device") if "device" in second else _FIELDS
+            writer.writerow(fields)
+        writer.writerow(_cell(name, second.get(name)) for name in fields)
         yield text.getvalue().encode(errors="replace")
         text.seek(0)
         text.truncate()
@@ -32,6 +35,8 @@ def json_lines(seconds: Iterable[Payload]) -> Iterator[bytes]:
 def _cell(name: str, value: object) -> object:
     if name in DECIMALS and value is not None:
         return f"{value:.{DECIMALS[name]}f}"
+    if name == "device" and value:  # a name that came over the air is a stranger's text
+        value = [value]
     if not isinstance(value, list | tuple):
         return value
     # Where the list separator is a semicolon, a spreadsheet starts a new cell after each.

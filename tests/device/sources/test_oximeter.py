@@ -149,6 +149,10 @@ def test_its_recording_is_exported_and_replayed_under_its_name(command):
     command("export", live[0]["recording"], "-o", "night.edf", *store)
     assert b"Measured by O2Ring 0001" in Path("night.edf").read_bytes()
     assert command("report", "night.edf", "--json").status == 0
+    command("export", live[0]["recording"], "-o", "night.csv", *store)
+    head, first, *_ = Path("night.csv").read_text().splitlines()
+    assert head.endswith(",device") and first.endswith(",O2Ring 0001")
+    assert command("report", "night.csv", "--json").status == 0
     raw = command("export", live[0]["recording"], "--format", "raw", *store)
     assert raw.status == 2 and "no samples" in raw.err
 
