@@ -15,6 +15,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
+from itertools import chain
 from pathlib import Path
 
 import device
@@ -22,12 +23,15 @@ from device.errors import BadInput, RunFailure
 from device.field.night.catalog import Catalog, find_stored
 from device.field.night.samples import Blocks
 from device.field.night.stored import StoredSource
+from device.files.blocks import cut
 from device.store.archive import Archive
 from dsp.kernel import COMPILED
 
 _PROGRAM = "from device.cli import main; main()"
 # Drawing is as quick without it, in half the memory.
 _NO_NUMBA = "import sys; sys.modules['numba'] = None; "
+# Measured at once inside the monitor. More would leave it with tens of MB of working memory.
+_STINT_SAMPLES = 1000
 _MAX_DOWNLOADS = 3
 _LONGEST_DOWNLOAD_S = 1800
 # Counting that fails, or keeps ending with its work undone, is given a rest.
@@ -106,7 +110,7 @@ def _measure(data_dir: Path, night: str | None, stopped: threading.Event) -> Non
     """Fill the cache for one night, or for all that are uncounted, the newest first."""
 
     def gently(blocks: Blocks) -> Blocks:
-        for block in blocks:
+        for block in chain.from_iterable(cut(whole, _STINT_SAMPLES) for whole in blocks):
             began_s = time.thread_time()
             yield block
             if stopped.wait(time.thread_time() - began_s):

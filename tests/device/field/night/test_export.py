@@ -122,8 +122,12 @@ def test_oscar_shows_every_value_at_its_time(kind, step_s, command, data_dir, ca
 
 def test_our_edf_reads_back_as_the_night_that_it_holds(command, data_dir):
     command("export", "latest", "--data-dir", data_dir, "-o", "night.edf")
-    direct = json.loads(command("report", "latest", "--data-dir", data_dir, "--json"))
-    again = json.loads(command("report", "night.edf", "--json", "-o", "night.html"))
+    direct = json.loads(
+        command("report", "--vessel-events", "latest", "--data-dir", data_dir, "--json")
+    )
+    again = json.loads(
+        command("report", "--vessel-events", "night.edf", "--json", "-o", "night.html")
+    )
     assert again | {"id": "", "node": ""} == direct | {"id": "", "node": ""}
     for wanted in ("Simulated data", "Größe", "SpO₂ low", "Arousal", "Motion"):
         assert wanted in Path("night.html").read_text()

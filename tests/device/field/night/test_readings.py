@@ -46,7 +46,7 @@ def test_several_files_give_the_trends_in_order_of_date(command):
     names = ring("b.csv", 9, 20), ring("a.csv", 6, 5)
     nights = json.loads(command("report", *names, "--json"))["nights"]
     assert [(n["date"], n["dips_4"]) for n in nights] == [("2026-03-06", 5), ("2026-03-09", 20)]
-    assert "2 nights" in command("report", *names)
+    assert "2 nights" in command("report", "--vessel-events", *names)
     assert "Night to night" in Path("nights-report.html").read_text()
 
 
@@ -54,8 +54,10 @@ def test_several_files_give_the_trends_in_order_of_date(command):
 def test_our_own_export_gives_the_report_of_its_recording(command, data_dir, kind):
     stored = ("latest", "--data-dir", data_dir, "--from", "100s")
     command("export", *stored, "-o", f"night.{kind}")
-    direct = json.loads(command("report", *stored, "--json"))
-    again = json.loads(command("report", f"night.{kind}", "--json", "-o", "night.html"))
+    direct = json.loads(command("report", "--vessel-events", *stored, "--json"))
+    again = json.loads(
+        command("report", "--vessel-events", f"night.{kind}", "--json", "-o", "night.html")
+    )
     assert again | {"id": "", "node": ""} == direct | {"id": "", "node": ""}
     for wanted in ("Simulated data", "Größe", "SpO₂ low", "Arousal"):
         assert wanted in Path("night.html").read_text()

@@ -41,7 +41,17 @@ def test_a_files_report_finds_its_one_fall(command, dip_file):
 
 
 def test_a_stored_recordings_report_has_its_figures_marks_and_local_time(command, data_dir):
-    command("report", "latest", "--data-dir", data_dir, "-o", "night.html", "-o", "night.pdf")
+    command(
+        "report",
+        "latest",
+        "--vessel-events",
+        "--data-dir",
+        data_dir,
+        "-o",
+        "night.html",
+        "-o",
+        "night.pdf",
+    )
     text = text_of("night.html")
     for wanted in (
         "Simulated data",

@@ -71,11 +71,11 @@ def test_it_shows_vitals_plots_alarms_and_reasons(serve, visit, size):
     wait_for_colour(page, "#trend", SPO2_BLUE)
 
     page.evaluate("scrollTo(0, 0)")
-    event = Event("posture_change", 140, 5, 0.9, {}, {})
+    event = Event("irregular_rhythm", 140, 5, 0.9, {}, {})
     device.play(spo2=100.0, pulse_bpm=240.0, pi=0.25, alarms=[SPO2_LOW], events=(event,))
     expect(page.locator(".value")).to_have_text(["100", "240", "15", "0.25"])
     expect(page.locator("#alarm.high")).to_contain_text("SpO₂ low")
-    expect(page.locator("#log bdi")).to_have_text(["SpO₂ low", "Posture change"])
+    expect(page.locator("#log bdi")).to_have_text(["SpO₂ low", "Irregular rhythm"])
     for wanted in ("#alarm", "#badge", "#spo2", "#pulse", "#resp", "#waveform"):
         expect(page.locator(wanted)).to_be_in_viewport(ratio=1)
     assert not page.evaluate(SIDEWAYS)
