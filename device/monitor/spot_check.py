@@ -5,10 +5,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 from statistics import median
 
-from device.monitor.alarms.table import LIMIT_RULES, SURE_SPO2
+from device.monitor.alarms.table import LIMIT_RULES, has_doubtful_spo2
 from dsp.reading import Reading, Status
 from ui.alarm_view import Check
-from ui.words import whole
 
 # The numbers have settled when they were clear for this long, and stayed this close together.
 SETTLE_S, SPO2_RANGE, PULSE_RANGE_SHARE = 8, 2.0, 0.15
@@ -72,7 +71,7 @@ class SpotCheck:
             _WORDS[rule.name]
             for rule in LIMIT_RULES
             if (value := middle.get(rule.vital)) and (limit := limits[rule.name]) is not None
-            if rule.side * (whole(value) - limit) > 0
+            if rule.depth(value, limit) > 0
         ]
         if (
             self._clear_s >= SETTLE_S
@@ -95,6 +94,5 @@ class SpotCheck:
 
 
 def _is_clear(reading: Reading, has_spo2: bool) -> bool:
-    sure = reading.spo2_quality is None or reading.spo2_quality >= SURE_SPO2
     whole_set = reading.pulse_bpm is not None and (reading.spo2 is not None or not has_spo2)
-    return reading.status is Status.OK and whole_set and sure
+    return reading.status is Status.OK and whole_set and not has_doubtful_spo2(reading)

@@ -135,6 +135,11 @@ class Catalog:
         with self.archive.open() as db:
             return any(scalar(db, left, *span[1:4]) for span in session.spans)
 
+    def uncounted_nights(self) -> list[Session]:
+        """Those that have no figures yet, and still have readings to count. Oldest first."""
+        nights = (session for session in self.sessions if session.kind == "night")
+        return [night for night in nights if not night.figures and self.has_readings(night)]
+
     def stored(self, session: Session) -> Stored:
         if not session.spans:
             raise BadInput(f"{session.name} was typed in, so it has no readings")

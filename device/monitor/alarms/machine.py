@@ -8,17 +8,12 @@ from device.monitor.alarms.table import LimitRule, SignalRule
 from device.monitor.spot_check import SpotCheck
 from dsp.reading import Reading, Status
 from ui.alarm_view import Alarm, AlarmView, Priority
-from ui.words import whole
 
 # With these nothing can be said of what is in the probe.
 _BLIND = {Status.SENSOR_FAULT, Status.GAP, Status.AMBIENT_LIGHT}
 # With these the finger is there, and its SpO2 cannot be read.
 _HIDING = {Status.MOTION, Status.LOW_PERFUSION}
 _CAUSES = {Status.NO_FINGER: table.NO_FINGER, Status.SENSOR_FAULT: table.SENSOR_FAULT}
-
-
-def _doubtful(reading: Reading) -> bool:
-    return reading.spo2_quality is not None and reading.spo2_quality < table.SURE_SPO2
 
 
 class _LimitWatch:
@@ -46,12 +41,11 @@ class _LimitWatch:
         if value is None:
             self._assume_no_better(reading.status)
             return
-        # Judged as it is shown: 89.7 shows as 90, which is not under 90.
-        self._depth = depth = self.rule.side * (whole(value) - limit)
+        self._depth = depth = self.rule.depth(value, limit)
         self.beyond = depth > 0
         if self.beyond:
             self._worsen(depth, sure=reading.status is Status.OK)
-        elif self.alarm and self.rule.vital == "spo2" and _doubtful(reading):
+        elif self.alarm and self.rule.vital == "spo2" and table.has_doubtful_spo2(reading):
             self._severe_s = 0
         elif self.alarm or self._beyond_s or self._spent:
             self._recover(-depth)

@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from dsp.reading import Reading
 from ui.alarm_view import Priority
+from ui.words import whole
 
 AUDIO_PAUSE_S = 120
 # A value that rests between its limit and the hysteresis margin clears after this long.
@@ -42,6 +44,10 @@ class LimitRule:
     severe_delay_s: int = 1
     # With the vital withheld for this long, the alarm ends.
     forget_s: float = float("inf")
+
+    def depth(self, value: float, limit: float) -> float:
+        """How far beyond the limit, as it is shown: 89.7 shows as 90, which is not under 90."""
+        return self.side * (whole(value) - limit)
 
 
 @dataclass(frozen=True)
@@ -92,3 +98,7 @@ BATTERY_RULES = {
     "low": SignalRule("battery_low", "BATTERY LOW", Priority.LOW, delay_s=0),
     "empty": SignalRule("battery_empty", "POWER ENDS", Priority.MEDIUM, delay_s=0),
 }
+
+
+def has_doubtful_spo2(reading: Reading) -> bool:
+    return reading.spo2_quality is not None and reading.spo2_quality < SURE_SPO2

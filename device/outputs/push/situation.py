@@ -6,7 +6,6 @@ from typing import Literal
 
 from device.monitor.alarms.table import LIMIT_RULES, NO_BREATHING, LimitRule
 from ui.alarm_view import Alarm
-from ui.words import whole
 
 # Only the first is good news.
 Ending = Literal["over", "limit changed", "no longer measured"]
@@ -60,4 +59,4 @@ class Situation:
 
     def _is_beyond(self, rule: LimitRule, limit: float | None) -> bool:
         value = getattr(self, rule.vital)
-        return value is not None and limit is not None and rule.side * (whole(value) - limit) > 0
+        return value is not None and limit is not None and rule.depth(value, limit) > 0

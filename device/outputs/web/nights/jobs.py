@@ -124,8 +124,7 @@ def _measure(data_dir: Path, night: str | None, stopped: threading.Event) -> Non
             nights = [find_stored(archive, night)]
         else:
             catalog = Catalog(archive)
-            new = [each for each in catalog.sessions if each.kind == "night" and not each.figures]
-            nights = [catalog.stored(each) for each in reversed(new) if catalog.has_readings(each)]
+            nights = [catalog.stored(each) for each in reversed(catalog.uncounted_nights())]
         for stored in nights:
             for _, average in StoredSource(archive, stored).averages(0, math.inf):
                 list(average.measure(gently))

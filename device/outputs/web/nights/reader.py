@@ -128,9 +128,7 @@ class Reader:
         }
 
     def has_uncounted(self) -> bool:
-        catalog = Catalog(self._archive)
-        nights = (session for session in catalog.sessions if session.kind == "night")
-        return any(not night.figures and catalog.has_readings(night) for night in nights)
+        return bool(Catalog(self._archive).uncounted_nights())
 
     def night(self, name: str) -> dict[str, Any]:
         """Any session. One whose readings are gone, or were never there, has only its result."""
